@@ -5,11 +5,11 @@ import (
 	"fmt"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/build"
-	"github.com/gramstore/gramstore/internal/matrix"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/site"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/files/ingest"
+	"github.com/gramstore/gramstore/internal/files/matrix"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 // CreateOptions configure Create and Import.
@@ -36,12 +36,12 @@ func Create(ctx context.Context, url string, a algo.Oracle, labels []string, opt
 	if n := len(diagonal); n == 0 || labels != nil && len(labels) != n {
 		return nil, fmt.Errorf("%w: the matrix has %d rows and %d labels", algo.ErrInvalid, n, len(labels))
 	}
-	var source oracle.Source = oracle.Plain[algo.Pair]{N: len(diagonal), Oracle: a}
+	var src source.Source = source.Plain[algo.Pair]{N: len(diagonal), Oracle: a}
 	if p, ok := a.(step.Provider); ok {
-		source = p.Backend().Source
+		src = p.Backend().Source
 	}
-	return create(ctx, url, opts, func(s site.Site, target build.Target) (*build.Result, error) {
-		return build.FromSource(ctx, s, target, source, labels, opts.Symmetrize)
+	return create(ctx, url, opts, func(s process.Resources, target ingest.Target) (*ingest.Result, error) {
+		return ingest.FromSource(ctx, s, target, src, labels, opts.Symmetrize)
 	})
 }
 
@@ -51,14 +51,14 @@ func Import(ctx context.Context, url string, files []string, opts CreateOptions)
 	if len(files) == 0 {
 		return nil, fmt.Errorf("%w: no matrix file was named", algo.ErrInvalid)
 	}
-	return create(ctx, url, opts, func(s site.Site, target build.Target) (*build.Result, error) {
-		return build.Import(ctx, s, target, files, opts.Symmetrize)
+	return create(ctx, url, opts, func(s process.Resources, target ingest.Target) (*ingest.Result, error) {
+		return ingest.Import(ctx, s, target, files, opts.Symmetrize)
 	})
 }
 
-func create(ctx context.Context, url string, opts CreateOptions, write func(site.Site, build.Target) (*build.Result, error)) (*Matrix, error) {
-	s := opts.site()
-	result, err := write(s, build.Target{URL: url, DType: opts.DType})
+func create(ctx context.Context, url string, opts CreateOptions, write func(process.Resources, ingest.Target) (*ingest.Result, error)) (*Matrix, error) {
+	s := opts.resources()
+	result, err := write(s, ingest.Target{URL: url, DType: opts.DType})
 	if err != nil {
 		s.Client.Close()
 		return nil, err
@@ -73,7 +73,7 @@ func create(ctx context.Context, url string, opts CreateOptions, write func(site
 // Remove deletes a stored or attached matrix, or what an unfinished write left of
 // one. It deletes no other object, and never an attached file.
 func Remove(ctx context.Context, url string, opts Options) error {
-	s := opts.site()
+	s := opts.resources()
 	defer s.Client.Close()
 	_, err := matrix.Remove(ctx, s, url, false, false)
 	return err

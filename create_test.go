@@ -12,8 +12,8 @@ import (
 
 	"github.com/gramstore/gramstore"
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/algotest"
-	"github.com/gramstore/gramstore/internal/s3test"
+	"github.com/gramstore/gramstore/internal/testing/algotest"
+	"github.com/gramstore/gramstore/internal/testing/s3test"
 )
 
 func TestCreateOpenRemove(t *testing.T) {

@@ -16,12 +16,12 @@ import (
 	"slices"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/block"
-	"github.com/gramstore/gramstore/internal/bucket"
-	"github.com/gramstore/gramstore/internal/budget"
-	"github.com/gramstore/gramstore/internal/formats"
-	"github.com/gramstore/gramstore/internal/matrix"
-	"github.com/gramstore/gramstore/internal/site"
+	"github.com/gramstore/gramstore/internal/base/budget"
+	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/files/matrix"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+	"github.com/gramstore/gramstore/store/block"
 )
 
 // Errors that callers tell apart with errors.Is.
@@ -61,15 +61,15 @@ type Options struct {
 	Progress func(stage string, done, total int64)
 }
 
-func (o Options) site() site.Site {
-	concurrency := cmp.Or(max(o.Concurrency, 0), site.DefaultConcurrency)
+func (o Options) resources() process.Resources {
+	concurrency := cmp.Or(max(o.Concurrency, 0), process.DefaultConcurrency)
 	text := formats.Options{Delimiter: o.Delimiter, Decimal: o.Decimal}
 	if o.Header != nil {
 		if text.Header = "no"; *o.Header {
 			text.Header = "yes"
 		}
 	}
-	return site.Site{
+	return process.Resources{
 		Client: bucket.NewClient(bucket.Config{Endpoint: o.Endpoint, Region: o.Region, Concurrency: concurrency,
 			AccessKey: o.AccessKey, SecretKey: o.SecretKey, SessionToken: o.SessionToken,
 			Anonymous: o.Anonymous, InstanceRole: o.InstanceRole}),
@@ -87,10 +87,10 @@ type Matrix struct {
 // An uncompressed binary file is read in place; any other is converted into
 // temporary files, which Close removes.
 func Open(ctx context.Context, url string, opts Options) (*Matrix, error) {
-	return open(ctx, opts.site(), url)
+	return open(ctx, opts.resources(), url)
 }
 
-func open(ctx context.Context, s site.Site, url string) (*Matrix, error) {
+func open(ctx context.Context, s process.Resources, url string) (*Matrix, error) {
 	m, err := matrix.Open(ctx, s, url)
 	if err != nil {
 		s.Client.Close()

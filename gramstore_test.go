@@ -21,10 +21,10 @@ import (
 
 	"github.com/gramstore/gramstore"
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/algotest"
-	"github.com/gramstore/gramstore/internal/results"
-	"github.com/gramstore/gramstore/internal/s3test"
-	"github.com/gramstore/gramstore/internal/s3test/proxy"
+	"github.com/gramstore/gramstore/internal/files/results"
+	"github.com/gramstore/gramstore/internal/testing/algotest"
+	"github.com/gramstore/gramstore/internal/testing/s3test"
+	"github.com/gramstore/gramstore/internal/testing/s3test/proxy"
 )
 
 func check(t *testing.T, err error) {

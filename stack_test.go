@@ -8,13 +8,13 @@ import (
 
 	"github.com/gramstore/gramstore"
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/algotest"
-	"github.com/gramstore/gramstore/internal/bucket"
-	"github.com/gramstore/gramstore/internal/build"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/s3test"
-	"github.com/gramstore/gramstore/internal/site"
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/files/ingest"
+	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+	"github.com/gramstore/gramstore/internal/testing/algotest"
+	"github.com/gramstore/gramstore/internal/testing/s3test"
 )
 
 // These tests run the routines through every layer: coordinator, cache, format
@@ -25,8 +25,8 @@ func storeInBlocks(t *testing.T, s s3test.Server, url string, m *algotest.Matrix
 	t.Helper()
 	client := bucket.NewClient(s.Config())
 	defer client.Close()
-	target := build.Target{URL: url, BlockBytes: blockBytes, ShardBytes: int64(2 * m.N * m.N)}
-	_, err := build.FromSource(t.Context(), site.Site{Client: client, Memory: size.GiB, Concurrency: 8}, target, oracle.Plain[algo.Pair]{N: m.N, Oracle: m}, nil, false)
+	target := ingest.Target{URL: url, BlockBytes: blockBytes, ShardBytes: int64(2 * m.N * m.N)}
+	_, err := ingest.FromSource(t.Context(), process.Resources{Client: client, Memory: size.GiB, Concurrency: 8}, target, source.Plain[algo.Pair]{N: m.N, Oracle: m}, nil, false)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -6,9 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gramstore/gramstore/internal/block"
-	"github.com/gramstore/gramstore/internal/random"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/random"
 )
 
 // maxStake is the share of its capital that one bet may lose.
@@ -162,7 +162,7 @@ func (e *estimator) byRows(ctx context.Context) error {
 }
 
 func (e *estimator) rowTooLong(i int, norm float64) error {
-	return e.layout.InWhole(&block.EntryError{Row: i, Col: i, Kind: ErrNotPSD,
+	return e.layout.InWhole(&fault.EntryError{Row: i, Col: i, Kind: ErrNotPSD,
 		What:  fmt.Sprintf("not psd: a row of squared length %.6g has only %.6g on the diagonal", norm, e.diagonal[i]),
 		After: "; use --method scan, or clip the matrix with --phi-max"})
 }

@@ -10,10 +10,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/gramstore/gramstore/internal/dense"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/random"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/numeric/random"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 const (
@@ -50,7 +50,7 @@ type cholesky struct {
 
 func blockSize(columns int) int { return max(minBlock, (columns+maxRounds-1)/maxRounds) }
 
-func (t *task) choleskyCost(l oracle.Layout, columns int) oracle.Cost {
+func (t *task) choleskyCost(l source.Layout, columns int) source.Cost {
 	rounds := math.Ceil(float64(columns) / float64(blockSize(columns)))
 	return l.Rows(float64(columns) / rounds).Times(rounds)
 }

@@ -8,9 +8,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/gramstore/gramstore/internal/dense"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 // FrobeniusOptions configure Frobenius.
@@ -153,24 +153,24 @@ func checkRange(squares float64) error {
 // price plans a dry run.
 func (e *estimator) price(ctx context.Context) error {
 	rate, atMost, err := e.newProposer(2).plannedRate(ctx)
-	var price func(oracle.Layout) oracle.Cost
+	var price func(source.Layout) source.Cost
 	switch e.report.Method {
 	case Norms:
-		price, atMost = func(oracle.Layout) oracle.Cost { return oracle.Cost{} }, false
+		price, atMost = func(source.Layout) source.Cost { return source.Cost{} }, false
 	case Scan:
-		price, atMost = oracle.Layout.Scan, false
+		price, atMost = source.Layout.Scan, false
 	case Entries:
 		trials := e.enough() / rate
 		if e.Trials > 0 {
 			trials, atMost = float64(e.Trials), false
 		}
-		price = func(l oracle.Layout) oracle.Cost { return proposalCost(l, trials) }
+		price = func(l source.Layout) source.Cost { return proposalCost(l, trials) }
 	case Rows:
 		rows, failure := e.plannedRows(ctx, rate)
-		price, err = func(l oracle.Layout) oracle.Cost { return l.Rows(rows) }, cmp.Or(err, failure)
+		price, err = func(l source.Layout) source.Cost { return l.Rows(rows) }, cmp.Or(err, failure)
 	}
 	if e.Method == Auto && e.Trials == 0 && price(e.layout).Weight() > e.scanWeight() {
-		price = func(l oracle.Layout) oracle.Cost { return l.Scan().Times(1.25) }
+		price = func(l source.Layout) source.Cost { return l.Scan().Times(1.25) }
 		e.report.Reason += "; it gives way to a scan if that turns out cheaper"
 		atMost = true
 	}

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/algotest"
+	"github.com/gramstore/gramstore/internal/testing/algotest"
 )
 
 // Both the interval and the estimate must hold for a share 1 - delta of the seeds.

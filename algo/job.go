@@ -7,15 +7,15 @@ import (
 	"math"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/gramstore/gramstore/internal/block"
-	"github.com/gramstore/gramstore/internal/budget"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/random"
-	"github.com/gramstore/gramstore/internal/size"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/base/budget"
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/base/guard"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/random"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 // job is one call of a routine: its view of the matrix, its memory and its report.
@@ -23,9 +23,9 @@ type job struct {
 	opts    Options
 	backend step.Backend
 	runner  *step.Runner
-	hold    *oracle.Hold
-	// layout prices choices; see oracle.Layout.Nominal.
-	layout   oracle.Layout
+	hold    *source.Hold
+	// layout prices choices; see source.Layout.Nominal.
+	layout   source.Layout
 	n        int
 	diagonal []float64
 	// trace and diagonalSquares sum the magnitudes and the squares of the diagonal.
@@ -60,7 +60,7 @@ func run(ctx context.Context, a Oracle, opts Options, routine func(*job) error) 
 }
 
 func (j *job) open(ctx context.Context) error {
-	view := oracle.View{PhiMax: j.opts.PhiMax}
+	view := source.View{PhiMax: j.opts.PhiMax}
 	whole, norms, err := j.readVectors(ctx)
 	if err == nil && j.opts.Keep != nil {
 		view.Keep, err = sortKeep(j.opts.Keep, len(whole))
@@ -68,15 +68,15 @@ func (j *job) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	source, diagonal := view.Apply(j.backend.Source, whole)
-	j.layout, j.n, j.diagonal = source.Layout().Nominal(), len(diagonal), diagonal
-	if err := block.CheckDiagonal(diagonal, view.PhiMax > 0); err != nil {
+	src, diagonal := view.Apply(j.backend.Source, whole)
+	j.layout, j.n, j.diagonal = src.Layout().Nominal(), len(diagonal), diagonal
+	if err := fault.CheckDiagonal(diagonal, view.PhiMax > 0); err != nil {
 		return j.layout.InWhole(err)
 	}
 	for _, d := range diagonal {
 		j.trace, j.diagonalSquares = j.trace+math.Abs(d), j.diagonalSquares+d*d
 	}
-	j.hold = oracle.NewHold(source, 0, j.n, 0, j.opts.TempDir)
+	j.hold = source.NewHold(src, 0, j.n, 0, j.opts.TempDir)
 	j.runner = &step.Runner{View: view, Remote: j.backend.Remote, Progress: j.opts.Progress,
 		Env: step.Env{Matrix: j.hold, Hold: j.hold, Diagonal: diagonal, TempDir: j.opts.TempDir}}
 	j.report = Report{N: j.n, Index: view.Keep}
@@ -87,7 +87,7 @@ func (j *job) open(ctx context.Context) error {
 // readVectors reads, in one round trip, the diagonal and any norms that describe
 // the rows as the job will see them.
 func (j *job) readVectors(ctx context.Context) (diagonal, norms []float64, err error) {
-	var g errgroup.Group
+	g := guard.New()
 	if j.backend.Norms != nil && j.opts.PhiMax == 0 {
 		g.Go(func() (err error) { norms, err = j.backend.Norms(ctx); return err })
 	}
@@ -180,7 +180,7 @@ func (j *job) warn(format string, args ...any) {
 func (j *job) scanWeight() float64 { return j.layout.Scan().Weight() }
 
 // plan reports, for a dry run, the cost that price gives for the real storage.
-func (j *job) plan(atMost bool, price func(oracle.Layout) oracle.Cost) {
+func (j *job) plan(atMost bool, price func(source.Layout) source.Cost) {
 	l := j.hold.Layout()
 	c := price(l)
 	whole := func(x float64) int64 { return int64(math.Ceil(min(x, 1<<62))) }

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/algotest"
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/testing/algotest"
 )
 
 func TestBadArguments(t *testing.T) {

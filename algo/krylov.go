@@ -9,11 +9,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/gramstore/gramstore/internal/block"
-	"github.com/gramstore/gramstore/internal/dense"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/size"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/store/block"
 )
 
 const (
@@ -104,8 +105,8 @@ func (t *task) exact(ctx context.Context) (*solution, error) {
 	for i := range rows {
 		rows[i].F64 = dense.Row(a, i)
 	}
-	q := oracle.Query{Rows: oracle.Span(0, t.n), Hi: t.n, Stored: true, Once: true}
-	if err := oracle.Copy(ctx, t.hold, q, rows); err != nil {
+	q := source.Query{Rows: source.Span(0, t.n), Hi: t.n, Stored: true, Once: true}
+	if err := source.Copy(ctx, t.hold, q, rows); err != nil {
 		return nil, err
 	}
 	if t.layout.Grid.Lower {
@@ -205,7 +206,7 @@ func (l *lanczos) multiply(ctx context.Context) (rest dense.Mat, squares float64
 // checkProjection tests Q A Q' for symmetry. That covers every entry of a file
 // read in place, where opening it looked at a corner.
 func (l *lanczos) checkProjection(h dense.Mat, squares float64) error {
-	tolerance := block.SymmetryTolerance(l.layout.Precision) * (l.trace + math.Sqrt(squares))
+	tolerance := fault.SymmetryTolerance(l.layout.Precision) * (l.trace + math.Sqrt(squares))
 	for a := range h.Rows {
 		for b, x := range dense.Row(h, a)[:a] {
 			if math.Abs(x-dense.Row(h, b)[a]) > tolerance {

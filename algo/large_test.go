@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/size"
 )
 
 // The 200 columns take 1.6 GB, so most of them spill. The matrix is U U' for three

@@ -4,10 +4,10 @@ import (
 	"context"
 	"math"
 
-	"github.com/gramstore/gramstore/internal/dense"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/random"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/numeric/random"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 // The rules that turn Eps into a budget. The first two are the constants of the
@@ -41,7 +41,7 @@ func (t *task) draws() (columns, rows int) {
 	return columns, rows
 }
 
-func (t *task) lengthSquaredCost(l oracle.Layout) oracle.Cost {
+func (t *task) lengthSquaredCost(l source.Layout) source.Cost {
 	columns, rows := t.draws()
 	if rows == 0 {
 		return l.Rows(float64(columns))

@@ -1,23 +1,22 @@
 package algo
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/gramstore/gramstore/internal/block"
+	"github.com/gramstore/gramstore/internal/base/fault"
 )
 
 // Errors that callers tell apart with errors.Is.
 var (
 	// ErrInvalid marks an argument or option that is out of range.
-	ErrInvalid = errors.New("invalid argument")
+	ErrInvalid = fault.ErrInvalid
 	// ErrMemory marks a memory budget below what the job needs.
-	ErrMemory = errors.New("memory budget too small")
+	ErrMemory = fault.ErrMemory
 	// ErrNotPSD marks a matrix too far from psd for the method that was asked for,
 	// or with a diagonal that no method accepts.
-	ErrNotPSD = block.ErrNotPSD
+	ErrNotPSD = fault.ErrNotPSD
 )
 
 // marked is an error that matches a sentinel without repeating its text.

@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 // Pair is the place of an entry.
@@ -48,7 +48,7 @@ func (f function) Diagonal(ctx context.Context) ([]float64, error) {
 }
 
 func (f function) Entries(ctx context.Context, at []Pair, dst []float64) error {
-	if err := oracle.CheckEntries(f.n, at, dst); err != nil {
+	if err := source.CheckEntries(f.n, at, dst); err != nil {
 		return marked{err, ErrInvalid}
 	}
 	for k, p := range at {
@@ -58,7 +58,7 @@ func (f function) Entries(ctx context.Context, at []Pair, dst []float64) error {
 }
 
 func (f function) Rows(ctx context.Context, rows []int, lo, hi int, dst *mat.Dense) error {
-	if err := oracle.CheckRows(f.n, rows, lo, hi, dst); err != nil {
+	if err := source.CheckRows(f.n, rows, lo, hi, dst); err != nil {
 		return marked{err, ErrInvalid}
 	}
 	for k := 0; k < len(rows) && lo < hi && ctx.Err() == nil; k++ {
@@ -80,7 +80,7 @@ func backendOf(ctx context.Context, a Oracle) (step.Backend, error) {
 	}
 	diagonal, err := a.Diagonal(ctx)
 	return step.Backend{
-		Source:   oracle.Plain[Pair]{N: len(diagonal), Oracle: a},
+		Source:   source.Plain[Pair]{N: len(diagonal), Oracle: a},
 		Diagonal: func(context.Context) ([]float64, error) { return diagonal, nil },
 	}, err
 }

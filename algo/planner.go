@@ -5,8 +5,8 @@ import (
 	"context"
 	"errors"
 
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 const (
@@ -42,7 +42,7 @@ func (t *task) samplesFromCopy() bool {
 }
 
 // exactCost prices Method Scan.
-func (t *task) exactCost(l oracle.Layout) oracle.Cost {
+func (t *task) exactCost(l source.Layout) source.Cost {
 	if t.isDense() || t.holdsAll() {
 		return l.Scan()
 	}
@@ -67,7 +67,7 @@ func (t *task) likelyColumns() int {
 }
 
 // sampledCost prices the reading of a sampling method, but for its sampler.
-func (t *task) sampledCost(m Method) oracle.Cost {
+func (t *task) sampledCost(m Method) source.Cost {
 	if m == LengthSquared {
 		return t.lengthSquaredCost(t.layout)
 	}
@@ -183,8 +183,8 @@ func (t *task) compute(ctx context.Context) (s *solution, err error) {
 // price plans a dry run.
 func (t *task) price(ctx context.Context) error {
 	t.noteTriangle()
-	var start func(oracle.Layout) oracle.Cost
-	draws := func(oracle.Layout) oracle.Cost { return oracle.Cost{} }
+	var start func(source.Layout) source.Cost
+	draws := func(source.Layout) source.Cost { return source.Cost{} }
 	atMost := t.Passes > 0
 	switch t.report.Method {
 	case Scan:
@@ -193,7 +193,7 @@ func (t *task) price(ctx context.Context) error {
 	case RPCholesky:
 		columns := t.mostColumns(t.trace, t.diagonalSquares)
 		atMost = atMost || t.Columns == 0
-		start = func(l oracle.Layout) oracle.Cost { return t.choleskyCost(l, columns) }
+		start = func(l source.Layout) source.Cost { return t.choleskyCost(l, columns) }
 	case LengthSquared:
 		s := t.newSampler(0)
 		s.count, _ = t.draws()
@@ -205,10 +205,10 @@ func (t *task) price(ctx context.Context) error {
 		draws, start = sampling, t.lengthSquaredCost
 	}
 	if t.samplesFromCopy() {
-		t.plan(atMost, func(l oracle.Layout) oracle.Cost { return draws(l).Plus(l.Scan()) })
+		t.plan(atMost, func(l source.Layout) source.Cost { return draws(l).Plus(l.Scan()) })
 		return t.reserveStart(t.startBytes())
 	}
-	t.plan(atMost, func(l oracle.Layout) oracle.Cost {
+	t.plan(atMost, func(l source.Layout) source.Cost {
 		cost := draws(l).Plus(start(l))
 		if t.Passes > 0 {
 			return cost.Plus(t.exactCost(l))

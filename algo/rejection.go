@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/gramstore/gramstore/internal/block"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/random"
-	"github.com/gramstore/gramstore/internal/size"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/random"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 const (
@@ -46,7 +46,7 @@ func (j *job) newProposer(p float64) *proposer {
 }
 
 // proposalCost prices any number of proposals, in as few rounds as possible.
-func proposalCost(l oracle.Layout, proposals float64) oracle.Cost {
+func proposalCost(l source.Layout, proposals float64) source.Cost {
 	rounds := math.Ceil(min(proposals, maxProposals) / maxRound)
 	return l.Entries(min(proposals, maxProposals) / max(1, rounds)).Times(rounds)
 }
@@ -111,7 +111,7 @@ func (r *proposer) round(ctx context.Context, proposals float64, wanted int) ([]
 		return nil, err
 	}
 	if v := round.Violation; v != nil {
-		return nil, r.layout.InWhole(&block.EntryError{Row: v.Row, Col: v.Col, Kind: ErrNotPSD,
+		return nil, r.layout.InWhole(&fault.EntryError{Row: v.Row, Col: v.Col, Kind: ErrNotPSD,
 			What: fmt.Sprintf("not psd: |A_ij| is %.6g times sqrt(A_ii A_jj)", v.Ratio),
 			After: fmt.Sprintf(", which would bias rejection sampling; --phi-max %.6g covers this entry, and --phi-max 1 clips it",
 				math.Ceil(v.Ratio*1000)/1000)})

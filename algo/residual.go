@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/gramstore/gramstore/internal/dense"
-	"github.com/gramstore/gramstore/internal/random"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/numeric/random"
 )
 
 // checkRows returns the rows that are drawn to estimate the error of factors

@@ -7,11 +7,12 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/gramstore/gramstore/internal/block"
-	"github.com/gramstore/gramstore/internal/dense"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/random"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/numeric/random"
+	"github.com/gramstore/gramstore/internal/numeric/vec"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 const (
@@ -103,7 +104,7 @@ type sampler struct {
 	method Method
 	pairs  bool
 
-	drawn     []oracle.Pair
+	drawn     []source.Pair
 	used      Method
 	reason    string
 	proposals int64
@@ -118,7 +119,7 @@ func (s *sampler) bytes() int64 {
 func (s *sampler) stored() bool { return s.hasNorms() && s.p == 2 }
 
 // weightsCost prices drawing from the exact weights.
-func (s *sampler) weightsCost(l oracle.Layout) (c oracle.Cost) {
+func (s *sampler) weightsCost(l source.Layout) (c source.Cost) {
 	if !s.stored() {
 		c = l.Scan()
 	}
@@ -154,13 +155,13 @@ const (
 )
 
 // price returns the cost of the draws, for a dry run.
-func (s *sampler) price(ctx context.Context) (price func(oracle.Layout) oracle.Cost, atMost bool, err error) {
+func (s *sampler) price(ctx context.Context) (price func(source.Layout) source.Cost, atMost bool, err error) {
 	if s.chooseWeights() {
 		return s.weightsCost, false, nil
 	}
 	r := s.newProposer(s.p)
 	rate, atMost, err := r.plannedRate(ctx)
-	price = func(l oracle.Layout) oracle.Cost { return proposalCost(l, float64(s.count)/rate) }
+	price = func(l source.Layout) source.Cost { return proposalCost(l, float64(s.count)/rate) }
 	if s.used = Rejection; s.method == Auto {
 		other := s.weightsCost(s.layout).Weight()
 		if r.scanIsCheaper(float64(s.count), other) {
@@ -169,14 +170,14 @@ func (s *sampler) price(ctx context.Context) (price func(oracle.Layout) oracle.C
 		}
 		if s.reason = reasonRejection; price(s.layout).Weight() > other {
 			s.reason = "no norms are stored for this job; rejection gives way to a scan if that turns out cheaper"
-			price = func(l oracle.Layout) oracle.Cost { return s.weightsCost(l).Times(1.25) }
+			price = func(l source.Layout) source.Cost { return s.weightsCost(l).Times(1.25) }
 		}
 	}
 	return price, atMost, err
 }
 
 func (s *sampler) draw(ctx context.Context) error {
-	s.drawn = make([]oracle.Pair, 0, s.count)
+	s.drawn = make([]source.Pair, 0, s.count)
 	if !s.chooseWeights() {
 		err := s.reject(ctx)
 		if s.method == Auto && errors.Is(err, ErrNotPSD) {
@@ -193,7 +194,7 @@ const reasonNotPSD = "the matrix is not psd, and a scan does not need it to be"
 
 // warnNotPSD passes on what a method found, without its advice.
 func (j *job) warnNotPSD(err error) {
-	if e, ok := errors.AsType[*block.EntryError](err); ok {
+	if e, ok := errors.AsType[*fault.EntryError](err); ok {
 		j.warn("%s at %s", e.What, e.Labels.Place(e.Row, e.Col))
 	}
 }
@@ -239,12 +240,12 @@ func (s *sampler) drawByWeights(ctx context.Context) (err error) {
 		return err
 	}
 	dist := random.NewDistribution(slices.Clone(weights))
-	if s.squares = dist.Total(); !(s.squares > 0 && block.Finite(s.squares)) {
+	if s.squares = dist.Total(); !(s.squares > 0 && vec.Finite(s.squares)) {
 		return fmt.Errorf("the entries to the power %g do not fit in a float64: lower --p, or clip with --phi-max 1", s.p)
 	}
 	first := len(s.drawn)
 	for _, i := range dist.Draw(s.stream.Fork("weights"), 0, s.count-first) {
-		s.drawn = append(s.drawn, oracle.Pair{Row: i})
+		s.drawn = append(s.drawn, source.Pair{Row: i})
 	}
 	if !s.pairs {
 		return nil
@@ -253,10 +254,10 @@ func (s *sampler) drawByWeights(ctx context.Context) (err error) {
 }
 
 // pickColumns draws a column within each of the rows, reading each row once.
-func (s *sampler) pickColumns(ctx context.Context, drawn []oracle.Pair, weights []float64, measure step.Measure) error {
+func (s *sampler) pickColumns(ctx context.Context, drawn []source.Pair, weights []float64, measure step.Measure) error {
 	stream := s.stream.Fork("columns")
 	target := func(k int) float64 { return stream.Float(int64(k)) * weights[drawn[k].Row] }
-	order := oracle.Span(0, len(drawn))
+	order := source.Span(0, len(drawn))
 	slices.SortFunc(order, func(a, b int) int {
 		return cmp.Or(cmp.Compare(drawn[a].Row, drawn[b].Row), cmp.Compare(target(a), target(b)))
 	})

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/algotest"
+	"github.com/gramstore/gramstore/internal/testing/algotest"
 )
 
 // alpha is the level of each seeded goodness-of-fit test.

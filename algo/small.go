@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/gramstore/gramstore/internal/dense"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
 )
 
 // grow returns a square matrix of zeros with m in its corner.

@@ -3,7 +3,7 @@ package algo
 import (
 	"testing"
 
-	"github.com/gramstore/gramstore/internal/dense"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
 )
 
 func TestColumnsOf(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/gramstore/gramstore/internal/dense"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
 )
 
 const (

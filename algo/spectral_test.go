@@ -14,9 +14,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/algotest"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/testing/algotest"
 )
 
 const order = 1200
@@ -277,15 +277,15 @@ type rounded struct {
 }
 
 func (r rounded) Backend() step.Backend {
-	return step.Backend{Source: roundedSource{oracle.Plain[algo.Pair]{N: r.N, Oracle: r.Matrix}, r.precision}, Diagonal: r.Diagonal}
+	return step.Backend{Source: roundedSource{source.Plain[algo.Pair]{N: r.N, Oracle: r.Matrix}, r.precision}, Diagonal: r.Diagonal}
 }
 
 type roundedSource struct {
-	oracle.Source
+	source.Source
 	precision float64
 }
 
-func (r roundedSource) Layout() oracle.Layout {
+func (r roundedSource) Layout() source.Layout {
 	l := r.Source.Layout()
 	l.Precision = r.precision
 	return l

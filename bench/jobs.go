@@ -12,10 +12,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/gramstore/gramstore/internal/formats"
-	"github.com/gramstore/gramstore/internal/results"
-	"github.com/gramstore/gramstore/internal/s3test/proxy"
-	"github.com/gramstore/gramstore/internal/site"
+	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/files/results"
+	"github.com/gramstore/gramstore/internal/testing/s3test/proxy"
 )
 
 //go:embed peer.py
@@ -195,7 +195,7 @@ func (b *bench) runJob(ctx context.Context, j job, endpoint string, proxied bool
 		return err
 	}
 	log := slices.DeleteFunc(logger.Log(), func(r proxy.Request) bool { return r.Method != "GET" })
-	concurrency := site.DefaultConcurrency
+	concurrency := process.DefaultConcurrency
 	if !proxied { // more would only contend for the cores
 		concurrency = 8
 	}

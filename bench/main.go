@@ -21,8 +21,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gramstore/gramstore/internal/bucket"
-	"github.com/gramstore/gramstore/internal/store"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+	"github.com/gramstore/gramstore/internal/storage/shardfile"
 )
 
 // rank is the number of eigenvalues, and the rank of the factors.
@@ -105,8 +105,8 @@ func (b *bench) remove(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	if err := store.DeletePrefix(ctx, objects, "", ""); err != nil {
+	if err := shardfile.DeletePrefix(ctx, objects, "", ""); err != nil {
 		return err
 	}
-	return objects.Delete(ctx, store.ManifestKey)
+	return objects.Delete(ctx, shardfile.ManifestKey)
 }

@@ -13,7 +13,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/size"
 )
 
 // draw plots the error of the top eigenvalues against the time to get them.

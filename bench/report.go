@@ -6,7 +6,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/size"
 )
 
 // A target bounds the time of one job over that of another.

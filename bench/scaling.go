@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/dense"
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
 )
 
 // scalingColumns is the fixed budget at which n grows.

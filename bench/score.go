@@ -8,12 +8,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/gramstore/gramstore/internal/dense"
-	"github.com/gramstore/gramstore/internal/formats"
-	"github.com/gramstore/gramstore/internal/matrix"
-	"github.com/gramstore/gramstore/internal/site"
-	"github.com/gramstore/gramstore/internal/size"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/files/matrix"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
 )
 
 // truth is what errors are measured against: the norm that the writer summed, and
@@ -29,7 +29,7 @@ func (t truth) eigenError(r *row) float64 {
 
 // score finds the exact error of every pair of factors, with a pass for each.
 func (b *bench) score(ctx context.Context) error {
-	m, err := matrix.Open(ctx, site.Site{Client: b.client, Memory: size.GiB, Concurrency: 8}, b.url("matrix"))
+	m, err := matrix.Open(ctx, process.Resources{Client: b.client, Memory: size.GiB, Concurrency: 8}, b.url("matrix"))
 	if err != nil {
 		return err
 	}

@@ -10,14 +10,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/build"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/size"
-	"github.com/gramstore/gramstore/internal/store"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/files/ingest"
+	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/storage/shardfile"
 )
 
 // targetFlags adds the flags that say how a matrix is stored.
-func targetFlags(c *cobra.Command, t *build.Target, dtype string) {
+func targetFlags(c *cobra.Command, t *ingest.Target, dtype string) {
 	c.Flags().StringVar(&t.DType, "dtype", "", "float32|float64 (default "+dtype+")")
 	complete(c, "dtype", "float32", "float64")
 	c.Flags().Var((*byteSize)(&t.BlockBytes), "block-size", "the unit of reading and checking (default 64KiB)")
@@ -25,11 +25,11 @@ func targetFlags(c *cobra.Command, t *build.Target, dtype string) {
 }
 
 // prepare completes a target, and sets up any cluster to read the sources.
-func (a *app) prepare(t *build.Target, url string, sources ...string) error {
+func (a *app) prepare(t *ingest.Target, url string, sources ...string) error {
 	if err := a.refuses("keep", "phi-max"); err != nil {
 		return err
 	}
-	if _, err := store.Width(cmp.Or(t.DType, "float32")); err != nil {
+	if _, err := shardfile.Width(cmp.Or(t.DType, "float32")); err != nil {
 		return usageError{err}
 	}
 	t.URL, t.DryRun = url, a.shared.dryRun
@@ -37,8 +37,8 @@ func (a *app) prepare(t *build.Target, url string, sources ...string) error {
 }
 
 func (a *app) kernelCommand() *cobra.Command {
-	var t build.Target
-	var k build.Kernel
+	var t ingest.Target
+	var k ingest.Kernel
 	c := &cobra.Command{
 		Use:   "kernel POINTS MATRIX --kernel NAME --bandwidth B",
 		Short: "Store the kernel matrix of some points",
@@ -59,17 +59,17 @@ Columns of text are skipped. For points at the Euclidean distance r, and s = r /
 			if err := a.prepare(&t, args[1]); err != nil {
 				return err
 			}
-			points, err := build.ReadPoints(ctx, a.site, args[0])
+			points, err := ingest.ReadPoints(ctx, a.resources, args[0])
 			if err != nil {
 				return err
 			}
 			a.warn(points.Warnings...)
-			built, err := build.FromPoints(ctx, a.site, t, points, k)
+			built, err := ingest.FromPoints(ctx, a.resources, t, points, k)
 			return a.printBuilt(ctx, t, built, err)
 		}),
 	}
-	c.Flags().StringVar(&k.Name, "kernel", "gaussian", strings.Join(build.KernelNames(), "|"))
-	complete(c, "kernel", build.KernelNames()...)
+	c.Flags().StringVar(&k.Name, "kernel", "gaussian", strings.Join(ingest.KernelNames(), "|"))
+	complete(c, "kernel", ingest.KernelNames()...)
 	c.Flags().Float64Var(&k.Bandwidth, "bandwidth", 0, "the distance `B` at which points stop being alike")
 	c.Flags().BoolVar(&k.Standardize, "standardize", false, "give each column mean 0 and deviation 1")
 	targetFlags(c, &t, "float32")
@@ -77,7 +77,7 @@ Columns of text are skipped. For points at the Euclidean distance r, and s = r /
 }
 
 func (a *app) importCommand() *cobra.Command {
-	var t build.Target
+	var t ingest.Target
 	var symmetrize bool
 	c := &cobra.Command{
 		Use:   "import FILE... MATRIX",
@@ -92,7 +92,7 @@ detected. After an interruption, the same command resumes.`,
 			if err := a.prepare(&t, url, files...); err != nil {
 				return err
 			}
-			built, err := build.Import(ctx, a.site, t, files, symmetrize)
+			built, err := ingest.Import(ctx, a.resources, t, files, symmetrize)
 			return a.printBuilt(ctx, t, built, err)
 		}),
 	}
@@ -114,13 +114,13 @@ later, they fail. It has no checksums, and only what is read is checked.`,
 			if err := a.refuses("keep", "phi-max"); err != nil {
 				return err
 			}
-			t := build.Target{URL: args[len(args)-1], DryRun: a.shared.dryRun}
-			built, err := build.Attach(ctx, a.site, t, args[:len(args)-1], diagonal)
+			t := ingest.Target{URL: args[len(args)-1], DryRun: a.shared.dryRun}
+			built, err := ingest.Attach(ctx, a.resources, t, args[:len(args)-1], diagonal)
 			if err == nil && t.DryRun {
 				plan := algo.Plan{Requests: 20, Bytes: 64 * size.KiB, AtMost: true}
 				if diagonal == "" {
 					plan.Requests += int64(built.N)
-					plan.Bytes = min(built.Source.Bytes(), int64(built.N)*oracle.RequestBytes)
+					plan.Bytes = min(built.Source.Bytes(), int64(built.N)*source.RequestBytes)
 				}
 				plan.Share = min(1, float64(plan.Bytes)/float64(built.Source.Bytes()))
 				return a.printPlan(ctx, algo.Report{N: built.N, Method: "attach", Plan: plan}, nil, "")
@@ -133,7 +133,7 @@ later, they fail. It has no checksums, and only what is read is checked.`,
 }
 
 // printBuilt prints a new matrix as info would.
-func (a *app) printBuilt(ctx context.Context, t build.Target, built *build.Result, err error) error {
+func (a *app) printBuilt(ctx context.Context, t ingest.Target, built *ingest.Result, err error) error {
 	if err != nil {
 		return err
 	}

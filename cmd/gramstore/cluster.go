@@ -12,10 +12,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/gramstore/gramstore/internal/bucket"
-	"github.com/gramstore/gramstore/internal/cluster"
-	"github.com/gramstore/gramstore/internal/engine"
-	"github.com/gramstore/gramstore/internal/matrix"
+	"github.com/gramstore/gramstore/internal/exec/cluster"
+	"github.com/gramstore/gramstore/internal/exec/engine"
+	"github.com/gramstore/gramstore/internal/files/matrix"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 const maxWorkers = 10_000
@@ -97,10 +97,10 @@ func (a *app) useCluster(home string, ref *matrix.Ref, sources ...string) error 
 	if err != nil {
 		return err
 	}
-	a.driver, err = cluster.NewDriver(a.site, cluster.Config{Engine: e, Workers: c.workers, Always: c.distribute == "always",
+	a.driver, err = cluster.NewDriver(a.resources, cluster.Config{Engine: e, Workers: c.workers, Always: c.distribute == "always",
 		Command: command, Scratch: scratch, Job: a.jobName(), Matrix: ref, Warn: a.warn})
 	if err == nil {
-		a.site.Remote = a.driver
+		a.resources.Remote = a.driver
 	}
 	return err
 }
@@ -135,7 +135,7 @@ func (a *app) workerCommandLine() ([]string, error) {
 			return nil, fmt.Errorf("finding this program for the tasks: %w; name it with --worker-binary", err)
 		}
 	}
-	command := []string{binary, "worker", "--memory=" + strconv.FormatInt(a.site.Memory, 10), "--concurrency=" + strconv.Itoa(s3.Concurrency)}
+	command := []string{binary, "worker", "--memory=" + strconv.FormatInt(a.resources.Memory, 10), "--concurrency=" + strconv.Itoa(s3.Concurrency)}
 	for _, f := range [][2]string{{"endpoint", s3.Endpoint}, {"region", s3.Region}, {"temp-dir", tempDir}} {
 		if f[1] != "" {
 			command = append(command, "--"+f[0]+"="+f[1])
@@ -163,7 +163,7 @@ func (a *app) workerCommand() *cobra.Command {
 			if t.Index, err = engine.TaskIndex(os.Getenv); err != nil {
 				return permanentError{err}
 			}
-			if err = cluster.Work(ctx, a.site, t); cluster.Permanent(err) {
+			if err = cluster.Work(ctx, a.resources, t); cluster.Permanent(err) {
 				return permanentError{err}
 			}
 			return err

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gramstore/gramstore/internal/results"
-	"github.com/gramstore/gramstore/internal/s3test"
+	"github.com/gramstore/gramstore/internal/files/results"
+	"github.com/gramstore/gramstore/internal/testing/s3test"
 )
 
 // A computed matrix is noise I + sum_k weight_k w_k w_k', where w_k(i) is -1 if bit

@@ -12,8 +12,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/gramstore/gramstore/internal/bucket"
-	mt "github.com/gramstore/gramstore/internal/matrix/matrixtest"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
 )
 
 // console runs command lines in this process. They are split at spaces, and @

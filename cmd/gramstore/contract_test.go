@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	mt "github.com/gramstore/gramstore/internal/matrix/matrixtest"
+	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
 )
 
 func manual(t *testing.T) string {

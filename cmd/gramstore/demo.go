@@ -16,12 +16,12 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/build"
-	"github.com/gramstore/gramstore/internal/dense"
-	"github.com/gramstore/gramstore/internal/formats"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/size"
-	"github.com/gramstore/gramstore/internal/step"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/files/ingest"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/source"
 )
 
 const demoRank = 10
@@ -86,10 +86,10 @@ type demoRow struct {
 
 func (a *app) demo(ctx context.Context, dir string, n int) error {
 	fmt.Fprintf(a.stderr, "Building a %s x %s Gaussian kernel matrix: %s on disk, with a memory budget of %s.\n",
-		grouped(n), grouped(n), size.Decimal(4*int64(n)*int64(n)), size.Flag(a.site.Memory))
+		grouped(n), grouped(n), size.Decimal(4*int64(n)*int64(n)), size.Flag(a.resources.Memory))
 	// Small blocks suit a local disk, where a read is cheap.
-	target := build.Target{URL: dir, BlockBytes: 4 * size.KiB, ShardBytes: 64 * size.MiB}
-	if _, err := build.FromPoints(ctx, a.site, target, demoPoints(n, a.shared.seed), build.Kernel{Name: "gaussian", Bandwidth: 2}); err != nil {
+	target := ingest.Target{URL: dir, BlockBytes: 4 * size.KiB, ShardBytes: 64 * size.MiB}
+	if _, err := ingest.FromPoints(ctx, a.resources, target, demoPoints(n, a.shared.seed), ingest.Kernel{Name: "gaussian", Bandwidth: 2}); err != nil {
 		return err
 	}
 	o, err := a.open(ctx, dir)
@@ -192,7 +192,7 @@ func (d *demonstration) exactError(ctx context.Context, f *algo.Factors) (sum fl
 	for lo := 0; lo < n && err == nil; lo += band {
 		hi := min(lo+band, n)
 		rows := dense.Sub(buf, 0, hi-lo, 0, n)
-		err = cmp.Or(ctx.Err(), d.oracle.Rows(ctx, oracle.Span(lo, hi), 0, n, mat.NewDense(hi-lo, n, rows.Data)))
+		err = cmp.Or(ctx.Err(), d.oracle.Rows(ctx, source.Span(lo, hi), 0, n, mat.NewDense(hi-lo, n, rows.Data)))
 		dense.Gemm(0, false, true, -1, dense.Sub(f.X.RawMatrix(), lo, hi, 0, demoRank), f.Y.RawMatrix(), 1, rows)
 		sum += dense.SumSquares(rows.Data)
 		d.progress.update("exact error", int64(hi), int64(n))

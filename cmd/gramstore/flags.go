@@ -5,11 +5,11 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/gramstore/gramstore/internal/bucket"
-	"github.com/gramstore/gramstore/internal/budget"
-	"github.com/gramstore/gramstore/internal/formats"
-	"github.com/gramstore/gramstore/internal/site"
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/budget"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 // sharedFlags are valid after every command.
@@ -50,7 +50,7 @@ func (s *sharedFlags) storage() *pflag.FlagSet {
 	f.StringVar(&s.s3.Region, "region", "", "the bucket's `REGION` (default $AWS_REGION)")
 	f.BoolVar(&s.s3.Anonymous, "anonymous", false, "send unsigned requests")
 	f.BoolVar(&s.s3.InstanceRole, "instance-role", false, "take credentials from the machine's role")
-	f.IntVar(&s.s3.Concurrency, "concurrency", site.DefaultConcurrency, "the most requests in flight")
+	f.IntVar(&s.s3.Concurrency, "concurrency", process.DefaultConcurrency, "the most requests in flight")
 	f.Float64Var(&s.requestPrice, "request-price", 0.0004, "`DOLLARS` per 1,000 reads, for --dry-run")
 	return f
 }

@@ -8,12 +8,12 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/gramstore/gramstore/internal/formats"
+	"github.com/gramstore/gramstore/internal/files/formats"
 )
 
 // readKeep returns, ascending, the rows that a --keep file lists.
 func (a *app) readKeep(ctx context.Context, url string) ([]int, error) {
-	lines, err := formats.ReadList(ctx, a.site.Client, url)
+	lines, err := formats.ReadList(ctx, a.resources.Client, url)
 	if err != nil {
 		return nil, fmt.Errorf("--keep: %w", err)
 	}

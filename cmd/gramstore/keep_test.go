@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	mt "github.com/gramstore/gramstore/internal/matrix/matrixtest"
+	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
 )
 
 func TestKeepLists(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/engine"
+	"github.com/gramstore/gramstore/internal/exec/engine"
 )
 
 // The exit statuses, beside 0.

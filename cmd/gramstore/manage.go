@@ -11,15 +11,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/block"
-	"github.com/gramstore/gramstore/internal/matrix"
-	"github.com/gramstore/gramstore/internal/oracle"
-	"github.com/gramstore/gramstore/internal/size"
-	"github.com/gramstore/gramstore/internal/store"
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/files/matrix"
+	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/storage/shardfile"
 )
 
 // describe returns what info says of a matrix, which may be a file's temporary copy.
-func describe(url string, m *store.Manifest, temporary bool) result {
+func describe(url string, m *shardfile.Manifest, temporary bool) result {
 	bytes := int64(m.N) * int64(m.N) * int64(m.Width())
 	storage := "in " + counted(m.ShardCount(), "shard")
 	if temporary {
@@ -55,7 +55,7 @@ func (a *app) infoCommand() *cobra.Command {
 			if err := a.refuses("keep", "phi-max"); err != nil {
 				return err
 			}
-			if _, err := a.site.Spare(0); err != nil {
+			if _, err := a.resources.Spare(0); err != nil {
 				return err
 			}
 			if _, err := a.open(ctx, args[0]); err != nil {
@@ -65,8 +65,8 @@ func (a *app) infoCommand() *cobra.Command {
 			if a.matrix.Source != nil { // nothing has vouched for the file's diagonal
 				diagonal, err := a.matrix.Diagonal(ctx)
 				labels, labelsErr := a.matrix.Labels(ctx)
-				if err = cmp.Or(err, labelsErr, block.CheckDiagonal(diagonal, false)); err != nil {
-					block.Label(err, labels)
+				if err = cmp.Or(err, labelsErr, fault.CheckDiagonal(diagonal, false)); err != nil {
+					fault.Label(err, labels)
 					return err
 				}
 				r.fields["labelled"] = labels != nil
@@ -91,7 +91,7 @@ func (a *app) exportCommand() *cobra.Command {
 			if phi := a.shared.phiMax; phi != 0 && !(phi >= 1 && phi <= 1e12) {
 				return usage("--phi-max is %g, but must lie between 1 and 1e12", phi)
 			}
-			if err := matrix.CheckExport(ctx, a.site.Client, args[1], force); err != nil {
+			if err := matrix.CheckExport(ctx, a.resources.Client, args[1], force); err != nil {
 				return err
 			}
 			o, err := a.open(ctx, args[0])
@@ -103,7 +103,7 @@ func (a *app) exportCommand() *cobra.Command {
 				share := float64(n) / float64(a.matrix.N)
 				return a.printPlan(ctx, algo.Report{N: n, Method: "export", Plan: streamPlan(a.matrix.Bytes(), share, 0)}, nil, "")
 			}
-			files, err := a.matrix.Export(ctx, oracle.View{Keep: o.Keep, PhiMax: o.PhiMax}, args[1], force)
+			files, err := a.matrix.Export(ctx, source.View{Keep: o.Keep, PhiMax: o.PhiMax}, args[1], force)
 			if err != nil {
 				return err
 			}
@@ -122,7 +122,7 @@ func (a *app) exportCommand() *cobra.Command {
 // streamPlan prices reading a share of so many bytes, beside some small requests.
 func streamPlan(bytes int64, share float64, requests int64) algo.Plan {
 	read := int64(share * float64(bytes))
-	return algo.Plan{Requests: requests + read/oracle.ReadBytes + 1, Bytes: read, Share: share}
+	return algo.Plan{Requests: requests + read/source.ReadBytes + 1, Bytes: read, Share: share}
 }
 
 func (a *app) verifyCommand() *cobra.Command {
@@ -155,7 +155,7 @@ compare the checksums of the data. The exit status is 1 if there is damage.`,
 }
 
 func (a *app) verify(ctx context.Context, url string, share float64) error {
-	b, m, err := matrix.ReadManifest(ctx, a.site, url)
+	b, m, err := matrix.ReadManifest(ctx, a.resources, url)
 	if err != nil {
 		return err
 	}
@@ -169,14 +169,14 @@ func (a *app) verify(ctx context.Context, url string, share float64) error {
 		}
 		return a.printPlan(ctx, algo.Report{N: m.N, Method: "verify", Plan: plan}, nil, "")
 	}
-	found, err := matrix.Verify(ctx, a.site, b, m, share, a.shared.seed)
+	found, err := matrix.Verify(ctx, a.resources, b, m, share, a.shared.seed)
 	if err != nil {
 		return err
 	}
 	if m.Source != nil {
 		a.warn("an attached file has no checksums: only its version, and that what was read is finite, are checked")
 	}
-	f := fields{"ok": len(found.Damage) == 0, "blocks_checked": found.Blocks, "damage": append([]store.Damage{}, found.Damage...),
+	f := fields{"ok": len(found.Damage) == 0, "blocks_checked": found.Blocks, "damage": append([]shardfile.Damage{}, found.Damage...),
 		"leftovers": append([]string{}, found.Leftovers...), "foreign": append([]string{}, found.Foreign...)}
 	err = a.print(ctx, result{n: m.N, method: "verify", fields: f, text: func(w io.Writer) {
 		for _, d := range found.Damage {
@@ -214,7 +214,7 @@ gramstore did not write, such as an attached file.`,
 			if err := a.refuses("keep", "phi-max"); err != nil {
 				return err
 			}
-			r, err := matrix.Remove(ctx, a.site, args[0], leftovers, a.shared.dryRun)
+			r, err := matrix.Remove(ctx, a.resources, args[0], leftovers, a.shared.dryRun)
 			if err != nil {
 				return err
 			}

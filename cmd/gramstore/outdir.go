@@ -12,9 +12,8 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
-	"github.com/gramstore/gramstore/internal/bucket"
+	"github.com/gramstore/gramstore/internal/base/guard"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 // resultFile is written last and removed first: where it is, the files that it
@@ -32,7 +31,7 @@ func (a *app) checkOut(ctx context.Context, url string) error {
 	if url == "" {
 		return nil
 	}
-	b, err := a.site.Client.Open(url)
+	b, err := a.resources.Client.Open(url)
 	if err != nil {
 		return fmt.Errorf("--out: %w", err)
 	}
@@ -64,7 +63,7 @@ func checkWritable(flag, dir string) error {
 // writeOut writes a job's files, and its result as resultFile, in place of any
 // earlier files of those names. It returns their URLs.
 func (a *app) writeOut(ctx context.Context, url string, r result, files []outputFile) ([]string, error) {
-	b, err := a.site.Client.Open(url)
+	b, err := a.resources.Client.Open(url)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +125,7 @@ func (a *app) replaceFiles(ctx context.Context, dir string, files []outputFile) 
 	}
 	defer os.RemoveAll(temp)
 	staged := filepath.Join(temp, "results")
-	b, err := a.site.Client.Open(staged)
+	b, err := a.resources.Client.Open(staged)
 	if err == nil {
 		err = putAll(ctx, b, files)
 	}
@@ -148,7 +147,7 @@ func (a *app) replaceFiles(ctx context.Context, dir string, files []outputFile) 
 
 // putAll writes the files together, and the last one after the others.
 func putAll(ctx context.Context, b bucket.Bucket, files []outputFile) error {
-	g, together := errgroup.WithContext(ctx)
+	g, together := guard.WithContext(ctx)
 	for _, f := range files[:len(files)-1] {
 		g.Go(func() error { return f.put(together, b) })
 	}

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gramstore/gramstore/internal/bucket"
-	mt "github.com/gramstore/gramstore/internal/matrix/matrixtest"
-	"github.com/gramstore/gramstore/internal/s3test"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
+	"github.com/gramstore/gramstore/internal/testing/s3test"
 )
 
 func TestNumPyLoadsEveryOutput(t *testing.T) {

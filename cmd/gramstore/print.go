@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/size"
 )
 
 // fields are the keys of a JSON result. docs/commands.md lists them, and none may
@@ -37,7 +37,7 @@ type ioCounts struct {
 }
 
 func (a *app) counts() (c ioCounts) {
-	stats := a.site.Client.Stats()
+	stats := a.resources.Client.Stats()
 	if a.matrix != nil {
 		c.Entries, c.CacheHits = a.matrix.Counts()
 	}

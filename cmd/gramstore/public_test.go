@@ -14,7 +14,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	mt "github.com/gramstore/gramstore/internal/matrix/matrixtest"
+	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
 )
 
 // publicConsole has the folder of real files as @data.

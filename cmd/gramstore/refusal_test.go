@@ -8,10 +8,10 @@ import (
 	"strings"
 	"testing"
 
-	mt "github.com/gramstore/gramstore/internal/matrix/matrixtest"
-	"github.com/gramstore/gramstore/internal/results"
-	"github.com/gramstore/gramstore/internal/s3test"
-	"github.com/gramstore/gramstore/internal/size"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/files/results"
+	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
+	"github.com/gramstore/gramstore/internal/testing/s3test"
 )
 
 func TestMisuse(t *testing.T) {

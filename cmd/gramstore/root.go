@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/gramstore/gramstore/internal/version"
+	"github.com/gramstore/gramstore/internal/base/version"
 )
 
 func (a *app) rootCommand() *cobra.Command {

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/results"
+	"github.com/gramstore/gramstore/internal/files/results"
 )
 
 func (a *app) sampleCommand() *cobra.Command {

@@ -9,11 +9,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/bucket"
-	"github.com/gramstore/gramstore/internal/budget"
-	"github.com/gramstore/gramstore/internal/cluster"
-	"github.com/gramstore/gramstore/internal/matrix"
-	"github.com/gramstore/gramstore/internal/site"
+	"github.com/gramstore/gramstore/internal/base/budget"
+	"github.com/gramstore/gramstore/internal/exec/cluster"
+	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/files/matrix"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 // session is what a running command has open.
@@ -23,11 +23,11 @@ type session struct {
 	command *cobra.Command
 	args    []string
 
-	site     site.Site
-	progress *progress
-	matrix   *matrix.Matrix
-	driver   *cluster.Driver
-	warnings []string
+	resources process.Resources
+	progress  *progress
+	matrix    *matrix.Matrix
+	driver    *cluster.Driver
+	warnings  []string
 }
 
 func (a *app) begin(c *cobra.Command, args []string) error {
@@ -48,20 +48,20 @@ func (a *app) begin(c *cobra.Command, args []string) error {
 		}
 	}
 	a.progress = newProgress(a.stderr)
-	a.site = site.Site{Client: bucket.NewClient(a.shared.s3), Concurrency: a.shared.s3.Concurrency,
+	a.resources = process.Resources{Client: bucket.NewClient(a.shared.s3), Concurrency: a.shared.s3.Concurrency,
 		TempDir: a.shared.tempDir, Text: text, Progress: a.progress.update}
 	a.setMemory(int64(a.shared.memory))
 	return nil
 }
 
 func (a *app) setMemory(bytes int64) {
-	if a.site.Memory = bytes; a.limitMemory != nil {
+	if a.resources.Memory = bytes; a.limitMemory != nil {
 		a.limitMemory(max(bytes, budget.Min))
 	}
 }
 
 func (a *app) close() {
-	if a.site.Client == nil {
+	if a.resources.Client == nil {
 		return
 	}
 	a.progress.clear()
@@ -70,7 +70,7 @@ func (a *app) close() {
 			a.warn(err.Error())
 		}
 	}
-	a.site.Client.Close()
+	a.resources.Client.Close()
 }
 
 // warn prints warnings at once, and keeps them for a JSON result.
@@ -85,14 +85,14 @@ func (a *app) warn(warnings ...string) {
 // open opens a matrix, and returns the routines' options for it.
 func (a *app) open(ctx context.Context, url string) (o algo.Options, err error) {
 	// Too little memory is for the job to refuse, since only it knows its floor.
-	enough := a.site
+	enough := a.resources
 	enough.Memory = max(enough.Memory, budget.Min)
 	if a.matrix, err = matrix.Open(ctx, enough, url); err != nil {
 		return o, err
 	}
-	a.matrix.Site.Memory = a.site.Memory
+	a.matrix.Resources.Memory = a.resources.Memory
 	a.warn(a.matrix.Warnings...)
-	o = algo.Options{Seed: a.shared.seed, PhiMax: a.shared.phiMax, DryRun: a.shared.dryRun, Progress: a.site.Progress}
+	o = algo.Options{Seed: a.shared.seed, PhiMax: a.shared.phiMax, DryRun: a.shared.dryRun, Progress: a.resources.Progress}
 	if a.shared.keep != "" {
 		o.Keep, err = a.readKeep(ctx, a.shared.keep)
 	}
@@ -117,7 +117,7 @@ func (a *app) openForJob(ctx context.Context, url string) (algo.Options, error) 
 		sources = append(sources, a.matrix.Source.Parts[0].URL)
 	}
 	err = a.useCluster(ref.URL, &ref, sources...)
-	a.matrix.Site.Remote = a.site.Remote
+	a.matrix.Resources.Remote = a.resources.Remote
 	return o, err
 }
 

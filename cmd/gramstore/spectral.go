@@ -15,9 +15,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/bucket"
-	"github.com/gramstore/gramstore/internal/results"
-	"github.com/gramstore/gramstore/internal/results/plot"
+	"github.com/gramstore/gramstore/internal/files/results"
+	"github.com/gramstore/gramstore/internal/files/results/plot"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 // spectralFlags adds the flags that lowrank and eigen share.
@@ -159,7 +159,7 @@ func (a *app) checkPicture(ctx context.Context, url string) error {
 	if format := pictureFormat(url); format != "png" && format != "svg" {
 		return usage("--plot %s must end in .png or .svg", url)
 	}
-	b, _, err := a.site.Client.OpenFile(url)
+	b, _, err := a.resources.Client.OpenFile(url)
 	if err != nil {
 		return fmt.Errorf("--plot: %w", err)
 	}
@@ -216,7 +216,7 @@ func (a *app) printSpectrum(ctx context.Context, s *algo.Spectrum, out, picture 
 }
 
 func (a *app) drawSpectrum(ctx context.Context, s *algo.Spectrum, url string) (string, error) {
-	b, key, err := a.site.Client.OpenFile(url)
+	b, key, err := a.resources.Client.OpenFile(url)
 	if err != nil {
 		return "", err
 	}

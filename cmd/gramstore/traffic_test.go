@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	mt "github.com/gramstore/gramstore/internal/matrix/matrixtest"
-	"github.com/gramstore/gramstore/internal/s3test"
-	"github.com/gramstore/gramstore/internal/s3test/proxy"
+	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
+	"github.com/gramstore/gramstore/internal/testing/s3test"
+	"github.com/gramstore/gramstore/internal/testing/s3test/proxy"
 )
 
 // Each command runs twice behind a counting proxy: with --dry-run, and in earnest.

@@ -1,0 +1,32 @@
+// Package budget shares out a process's memory.
+package budget
+
+import "github.com/gramstore/gramstore/internal/base/size"
+
+// Limits on the memory budget.
+const (
+	Default = size.GiB
+	Min     = 48 * size.MiB
+	// runtimeBytes is set aside for the program, its stacks and its connections.
+	runtimeBytes = 32 * size.MiB
+)
+
+// Shares is a process's memory, shared out.
+type Shares struct{ Cache, InFlight, Workspace int64 }
+
+// Split cuts memory in eighths: one for the cache, two for reads in flight and
+// five for the routine.
+func Split(memory int64) Shares {
+	eighth := max(0, memory-runtimeBytes) / 8
+	return Shares{Cache: eighth, InFlight: min(2*eighth, 256*size.MiB), Workspace: 5 * eighth}
+}
+
+// For returns the least memory whose share is the given workspace.
+func For(workspace int64) int64 {
+	return max(Min, runtimeBytes+(workspace+4)/5*8)
+}
+
+// Raise returns the way out for a user whose job needs the given workspace.
+func Raise(workspace int64) string {
+	return "raise --memory to " + size.Flag(For(workspace)) + " or more"
+}

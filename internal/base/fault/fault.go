@@ -1,0 +1,110 @@
+// Package fault describes what can be wrong with the entries of a matrix, and
+// with the arguments and the memory of a job on one.
+package fault
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/gramstore/gramstore/internal/numeric/vec"
+)
+
+// The largest diagonal entry must lie in this range, so that the squares of
+// entries, and their sums, fit in a float64.
+const (
+	minScale = 1e-100
+	maxScale = 1e100
+)
+
+// Labels names the rows of a matrix in messages. It may be nil.
+type Labels []string
+
+// Place describes an entry by its row and column, and their labels.
+func (l Labels) Place(row, col int) string {
+	place := fmt.Sprintf("row %d, column %d", row, col)
+	if max(row, col) < len(l) {
+		place += strings.ReplaceAll(fmt.Sprintf(" (%s, %s)", l[row], l[col]), "\t", " ")
+	}
+	return place
+}
+
+// EntryError is a fault at one entry. A caller that knows the labels sets them.
+type EntryError struct {
+	Row, Col    int
+	What, After string // the text before and after the entry's place
+	Labels      Labels
+	Kind        error // a sentinel to match, or nil
+}
+
+// Unwrap returns Kind.
+func (e *EntryError) Unwrap() error { return e.Kind }
+
+func (e *EntryError) Error() string {
+	return e.What + " at " + e.Labels.Place(e.Row, e.Col) + e.After
+}
+
+// NonFinite reports a NaN or an infinity.
+func NonFinite(row, col int, v float64) error {
+	return &EntryError{Row: row, Col: col, What: fmt.Sprint(v),
+		After: ": every entry must be a finite number; fill it in, or drop that row and column"}
+}
+
+// ZeroDiagonal reports a row that has entries, but none on the diagonal.
+func ZeroDiagonal(row int) error {
+	return &EntryError{Row: row, Col: row, Kind: ErrNotPSD, What: "not psd: the diagonal is zero",
+		After: " and other entries of that row are not; gramstore takes kernel, covariance and relationship matrices, not distance or adjacency matrices"}
+}
+
+// SymmetryTolerance returns the relative difference that rounding explains. It
+// has a floor because matrices computed in float32 are often saved in float64.
+func SymmetryTolerance(precision float64) float64 { return max(2*precision, 1e-6) }
+
+// CheckSymmetric reports the entry (row, col), whose value is a, unless it
+// agrees with its mirror image b up to rounding. scale is sqrt(A_ii A_jj), and
+// precision the relative rounding error of the values.
+func CheckSymmetric(row, col int, a, b, scale, precision float64) error {
+	if math.Abs(a-b) <= SymmetryTolerance(precision)*max(scale, math.Abs(a), math.Abs(b)) {
+		return nil
+	}
+	return &EntryError{Row: row, Col: col, What: fmt.Sprintf("not symmetric: %.9g", a),
+		After: fmt.Sprintf(" but %.9g at row %d, column %d; import --symmetrize averages the two triangles", b, col, row)}
+}
+
+// CheckDiagonal refuses a diagonal that no usable psd matrix has. With signed
+// set, negative entries pass, as the robust routines allow.
+func CheckDiagonal(diagonal []float64, signed bool) error {
+	largest := 0.0
+	for i, d := range diagonal {
+		if !vec.Finite(d) {
+			return NonFinite(i, i, d)
+		}
+		if d < 0 && !signed {
+			return NegativeDiagonal(i, d)
+		}
+		largest = max(largest, math.Abs(d))
+	}
+	if largest == 0 {
+		return errors.New("the whole diagonal is zero, so this is the zero matrix or not psd: check the input")
+	}
+	if largest < minScale || largest > maxScale {
+		return fmt.Errorf("the largest diagonal entry is %g, outside the supported %g to %g: rescale the matrix", largest, minScale, maxScale)
+	}
+	return nil
+}
+
+// NegativeDiagonal reports a diagonal entry below zero.
+func NegativeDiagonal(row int, v float64) error {
+	return &EntryError{Row: row, Col: row, Kind: ErrNotPSD, What: fmt.Sprintf("not psd: negative diagonal entry %g", v),
+		After: "; correct it, or drop that row and column"}
+}
+
+// Label gives labels to the EntryError in err, and reports whether there is one.
+func Label(err error, labels []string) bool {
+	e, ok := errors.AsType[*EntryError](err)
+	if ok {
+		e.Labels = labels
+	}
+	return ok
+}

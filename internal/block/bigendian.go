@@ -1,6 +1,0 @@
-//go:build mips || mips64 || ppc64 || s390x
-
-package block
-
-// Stored values are viewed in place, which would misread them here.
-const _ = gramstoreNeedsALittleEndianProcessor

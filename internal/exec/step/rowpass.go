@@ -1,0 +1,191 @@
+package step
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sort"
+
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/store/block"
+)
+
+// RowSet is some rows, cut into parts that share no block. What a step finds in
+// a row does not depend on the cuts.
+type RowSet struct {
+	Rows []int // ascending and distinct; nil means all
+	Cuts []int // places in Rows
+	Cost source.Cost
+}
+
+// NewRowSet cuts rows into at least spread parts, where there are that many.
+func NewRowSet(l source.Layout, rows []int, spread int) RowSet {
+	const partBytes = 256 * size.MiB
+	s := RowSet{Rows: rows, Cuts: []int{0}, Cost: l.Rows(float64(len(rows)))}
+	count := len(rows)
+	if rows == nil {
+		count, s.Cost = l.N, l.Scan()
+	}
+	parts := max(spread, int(s.Cost.Bytes/partBytes))
+	if l.Grid.Lower && rows != nil { // each part would read most of the triangle
+		parts = 1
+	}
+	for k := 1; k < parts; k++ {
+		at := int(int64(k) * int64(count) / int64(parts))
+		if rows == nil {
+			s.Cuts = append(s.Cuts, l.StripeStart(at))
+		} else {
+			s.Cuts = append(s.Cuts, sort.SearchInts(rows, l.StripeStart(rows[at])))
+		}
+	}
+	s.Cuts = slices.Compact(append(s.Cuts, count))
+	return s
+}
+
+func (s RowSet) count() int { return s.Cuts[len(s.Cuts)-1] }
+
+func (s RowSet) query(part, n int) source.Query {
+	q := source.Query{Hi: n, Once: s.Cost.Bytes > 4*size.MiB}
+	if lo, hi := s.Cuts[part], s.Cuts[part+1]; s.Rows == nil {
+		q.Rows = source.Span(lo, hi)
+	} else {
+		q.Rows = s.Rows[lo:hi]
+	}
+	return q
+}
+
+// RowPass reads whole rows. For each it gives the row's measure, its products
+// with the rows of V, and its entries at Cols.
+type RowPass struct {
+	RowSet
+	Measure
+	V    dense.Mat
+	Cols []int // ascending
+	// Keep holds the rows for the steps that follow.
+	Keep bool
+	// Stored is as in source.Query: a triangle gives zeros past its diagonal.
+	Stored bool
+}
+
+// The products are taken on panels of this shape, which fit in a core's cache.
+const panelRows, panelCols = 48, 1024
+
+func (s *RowPass) width() int { return 1 + s.V.Rows + len(s.Cols) }
+
+// Demand implements Step.
+func (s *RowPass) Demand() Demand {
+	parts := len(s.Cuts) - 1
+	d := Demand{Stage: "reading rows", Parts: parts, Cost: s.Cost, Overlap: 4,
+		Flops:     2 * float64(s.count()) * float64(s.V.Rows) * float64(s.V.Cols),
+		PartBytes: 8 * int64(s.count()/parts+1) * int64(s.width()+1)}
+	if s.Rows == nil {
+		d.Stage, d.Overlap = "scanning", 2
+	}
+	if s.Keep {
+		d.Hold = s.Rows
+	}
+	return d
+}
+
+// Run implements Step.
+func (s *RowPass) Run(ctx context.Context, env *Env, part int) (Result, error) {
+	q := s.query(part, len(env.Diagonal))
+	q.Stored, q.Tall = s.Stored, s.V.Rows > 0
+	out := dense.New(len(q.Rows), s.width())
+	// Tiles come on as many goroutines as there are requests in flight; only as
+	// many as there are cores need a panel.
+	panels := make(chan []float64, runtime.GOMAXPROCS(0))
+	for range cap(panels) {
+		panels <- nil
+	}
+	err := env.Matrix.Rows(ctx, q, func(t source.Tile) error {
+		first := sort.SearchInts(s.Cols, t.Col)
+		for k, v := range t.Rows {
+			row := dense.Row(out, t.At+k)
+			row[0] += s.sum(v)
+			for c := first; c < len(s.Cols) && s.Cols[c] < t.Col+v.Len(); c++ {
+				row[1+s.V.Rows+c] = v.At(s.Cols[c] - t.Col)
+			}
+		}
+		if s.V.Rows > 0 {
+			panel := <-panels
+			if panel == nil {
+				panel = make([]float64, panelRows*panelCols)
+			}
+			s.multiply(t, panel, dense.Sub(out, t.At, t.At+len(t.Rows), 1, 1+s.V.Rows))
+			panels <- panel
+		}
+		return ctx.Err()
+	})
+	return Result{Floats: out.Data}, err
+}
+
+// multiply adds the tile times V' to out.
+func (s *RowPass) multiply(t source.Tile, panel []float64, out dense.Mat) {
+	cols := t.Rows[len(t.Rows)-1].Len()
+	for r := 0; r < len(t.Rows); r += panelRows {
+		rows := t.Rows[r:min(r+panelRows, len(t.Rows))]
+		for c := 0; c < cols; c += panelCols {
+			p := widen(panel, rows, c, min(c+panelCols, cols))
+			dense.Gemm(1, false, true, 1, p, dense.Sub(s.V, 0, s.V.Rows, t.Col+c, t.Col+c+p.Cols), 1, dense.Sub(out, r, r+p.Rows, 0, out.Cols))
+		}
+	}
+}
+
+// widen copies columns lo to hi of rows into buf, with zeros where a row ends
+// early.
+func widen(buf []float64, rows []block.Values, lo, hi int) dense.Mat {
+	p := dense.Mat{Rows: len(rows), Cols: hi - lo, Stride: hi - lo, Data: buf[:len(rows)*(hi-lo)]}
+	for k, v := range rows {
+		v = v.Slice(min(lo, v.Len()), min(hi, v.Len()))
+		v.CopyTo(block.Values{F64: dense.Row(p, k)})
+		clear(dense.Row(p, k)[v.Len():])
+	}
+	return p
+}
+
+// RowFacts is what a RowPass found in one row.
+type RowFacts struct {
+	Measure           float64
+	Products, Entries []float64
+}
+
+// Each runs the pass, and visits the rows in order, by their place in it.
+func (s *RowPass) Each(ctx context.Context, runner *Runner, visit func(at int, row RowFacts)) error {
+	return runner.Map(ctx, s, func(part int, r Result) error {
+		at := s.Cuts[part]
+		for row := range slices.Chunk(r.Floats, s.width()) {
+			visit(at, RowFacts{row[0], row[1 : 1+s.V.Rows], row[1+s.V.Rows:]})
+			at++
+		}
+		return nil
+	})
+}
+
+// Scan reads the whole matrix once. It returns the measure of each row, and
+// V A, which is (A V')' as A is symmetric. V may have no rows.
+func Scan(ctx context.Context, runner *Runner, m Measure, v dense.Mat) (measures []float64, product dense.Mat, err error) {
+	l := runner.Env.Matrix.Layout()
+	measures, product = make([]float64, l.N), dense.New(v.Rows, l.N)
+	if l.Grid.Lower {
+		return measures, product, newTrianglePass(l, m, v).collect(ctx, runner, measures, product)
+	}
+	pass := &RowPass{RowSet: NewRowSet(l, nil, runner.Spread()), Measure: m, V: v}
+	return measures, product, pass.Each(ctx, runner, func(i int, row RowFacts) {
+		measures[i] = row.Measure
+		for k, x := range row.Products {
+			product.Data[k*product.Stride+i] = x
+		}
+	})
+}
+
+// ScanBytes returns the memory that Scan needs beside its arguments and results.
+func ScanBytes(l source.Layout, vectors int) int64 {
+	if l.Grid.Lower {
+		return newTrianglePass(l, Squares(), dense.Mat{Rows: vectors}).Demand().PartBytes
+	}
+	pass := RowPass{RowSet: NewRowSet(l, nil, 1), V: dense.Mat{Rows: vectors}}
+	return pass.Demand().PartBytes + 2*size.MiB
+}

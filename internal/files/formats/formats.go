@@ -1,0 +1,108 @@
+// Package formats reads the files that users hold: matrices, points, vectors
+// and lists, on disk or in a bucket.
+//
+// A matrix ends as a rawfile.Layout. A file that already is raw is described
+// where it lies; any other is converted into one temporary file. Whether the
+// values are finite, symmetric and psd is for the reader of the layout to check.
+package formats
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+	"unicode"
+
+	"github.com/gramstore/gramstore/internal/files/formats/table"
+	"github.com/gramstore/gramstore/internal/storage/rawfile"
+)
+
+// ErrNotInPlace is the answer to Options.InPlace for a file that is not raw.
+var ErrNotInPlace = errors.New("cannot be read in place")
+
+// defaultMemory stands in for an unset Options.Memory.
+const defaultMemory = 256 << 20
+
+// Options tune the readers. The zero value detects everything.
+type Options struct {
+	// Memory bounds buffers and results, in bytes.
+	Memory int64
+	// TempDir holds converted matrices; "" is the system's directory.
+	TempDir string
+	// InPlace refuses, with ErrNotInPlace, a matrix that has to be converted.
+	InPlace bool
+	// Delimiter separates the cells of text. A space stands for any run of
+	// spaces and tabs.
+	Delimiter rune
+	// Decimal is the decimal mark of text, '.' or ','.
+	Decimal rune
+	// Header, "yes" or "no", says whether text has a row of column names.
+	Header string
+	// Admit, if set, may refuse an array of n points of d coordinates unread.
+	Admit func(n, d int) error
+	// Progress, if set, is told how far a conversion has come, in bytes.
+	Progress func(done, total int64)
+
+	// maxStaged, if set, refuses to reserve a larger temporary file.
+	maxStaged int64
+}
+
+// table checks the options for text.
+func (o Options) table() (table.Options, error) {
+	d := o.Delimiter
+	switch {
+	case o.Header != "" && o.Header != "yes" && o.Header != "no":
+		return table.Options{}, fmt.Errorf("--header is %q, but should be yes or no", o.Header)
+	case o.Decimal != 0 && o.Decimal != '.' && o.Decimal != ',':
+		return table.Options{}, fmt.Errorf("--decimal is %q, but should be a point or a comma", o.Decimal)
+	case d < 0 || d > unicode.MaxASCII || unicode.IsLetter(d) || unicode.IsDigit(d) || strings.ContainsRune("\"+-.\r\n", d):
+		return table.Options{}, fmt.Errorf("--delimiter is %q, but should be an ASCII character that no number contains, such as a comma or a tab", d)
+	}
+	return table.Options{Delimiter: byte(d), Decimal: byte(o.Decimal), Header: o.Header}, nil
+}
+
+func (o Options) progress(done, total int64) {
+	if o.Progress != nil {
+		o.Progress(done, total)
+	}
+}
+
+func (o Options) memory() int64 {
+	if o.Memory <= 0 {
+		return defaultMemory
+	}
+	return o.Memory
+}
+
+// Matrix is an opened matrix file.
+type Matrix struct {
+	rawfile.Layout
+	// Format names the source's format, for people.
+	Format string
+	// Labels is nil or names every row. GCTA and PLINK ids are "FID\tIID", or
+	// the IID alone.
+	Labels []string
+	// Transposed says that the layout's rows are the source's columns.
+	Transposed bool
+	// Staged says that the layout describes a temporary file.
+	Staged bool
+	// Precision is the rough relative rounding error of the source's values:
+	// the epsilon of their type, or what the digits printed in text allow.
+	Precision float64
+	// Fingerprint changes with the source's files and with the options that
+	// decide how they are read.
+	Fingerprint string
+	Warnings    []string
+}
+
+// Close removes the temporary file, if there is one.
+func (m *Matrix) Close() error {
+	if !m.Staged {
+		return nil
+	}
+	if err := os.Remove(m.Parts[0].URL); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}

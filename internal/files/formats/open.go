@@ -1,0 +1,267 @@
+package formats
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/gramstore/gramstore/internal/files/formats/mtx"
+	"github.com/gramstore/gramstore/internal/files/formats/npy"
+	"github.com/gramstore/gramstore/internal/files/formats/stage"
+	"github.com/gramstore/gramstore/internal/files/formats/table"
+	"github.com/gramstore/gramstore/internal/files/formats/text"
+	"github.com/gramstore/gramstore/internal/files/formats/zarr"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+)
+
+// opener holds the state of one call of Open.
+type opener struct {
+	Matrix
+	client  *bucket.Client
+	opt     Options
+	sources []*file // everything that the matrix depends on
+	staged  *stage.File
+}
+
+// Open finds the format of a matrix by content and name, and describes it. urls
+// is one file, one Zarr array, the base name of GCTA or PLINK files, or the
+// parts of one matrix. The error wraps bucket.ErrNotFound if nothing is there.
+// The caller closes the matrix.
+func Open(ctx context.Context, c *bucket.Client, urls []string, opt Options) (*Matrix, error) {
+	if len(urls) == 0 {
+		return nil, errors.New("no matrix file was named")
+	}
+	if _, err := opt.table(); err != nil {
+		return nil, err
+	}
+	o := &opener{client: c, opt: opt}
+	err := o.open(ctx, urls)
+	if err == nil && o.staged != nil {
+		err = o.adoptStaged(ctx)
+	}
+	if err == nil {
+		err = o.Validate()
+	}
+	if err != nil {
+		if o.staged != nil {
+			o.staged.Discard()
+		}
+		if len(urls) > 1 {
+			return nil, fmt.Errorf("%s and %d more: %w", urls[0], len(urls)-1, err)
+		}
+		return nil, about(urls[0], err)
+	}
+	m := o.Matrix
+	m.Fingerprint = o.fingerprint()
+	return &m, nil
+}
+
+// about puts the name of a file before an error that lacks it.
+func about(url string, err error) error {
+	if abs, _ := bucket.Abs(url); err == nil || abs != "" && strings.Contains(err.Error(), abs) {
+		return err
+	}
+	return fmt.Errorf("%s: %w", url, err)
+}
+
+func (o *opener) open(ctx context.Context, urls []string) error {
+	// A glob also brings the ids and the SNP counts.
+	if kept := slices.DeleteFunc(slices.Clone(urls), isCompanion); len(kept) > 0 {
+		urls = kept
+	}
+	if len(urls) == 1 {
+		return o.openOne(ctx, urls[0])
+	}
+	files := make([]*file, len(urls))
+	seen := map[string]bool{}
+	for i, url := range urls {
+		f, err := statFile(ctx, o.client, url)
+		if err != nil {
+			return err
+		}
+		if seen[f.url()] {
+			return fmt.Errorf("%s is named twice", f.url())
+		}
+		files[i], seen[f.url()] = f, true
+	}
+	return o.openFiles(ctx, files)
+}
+
+// openOne takes url for a file, else for a Zarr array, else for a base name.
+func (o *opener) openOne(ctx context.Context, url string) error {
+	url, err := bucket.Abs(url)
+	if err != nil {
+		return err
+	}
+	if base := filepath.Base(url); base == ".zarray" || base == "zarr.json" {
+		return o.openZarr(ctx, strings.TrimSuffix(url, base))
+	}
+	b, key, err := o.client.OpenFile(url)
+	if err != nil { // the root of a bucket
+		return o.openZarr(ctx, url)
+	}
+	switch info, err := b.Stat(ctx, key); {
+	case err == nil:
+		return o.openFiles(ctx, []*file{{bucket: b, Info: info}})
+	case !errors.Is(err, bucket.ErrNotFound):
+		return err
+	}
+	if err := o.openZarr(ctx, url); o.Format != "" || !errors.Is(err, bucket.ErrNotFound) {
+		return err
+	}
+	files, err := findGenetic(ctx, b, key)
+	if err != nil {
+		return err
+	}
+	if len(files) == 0 {
+		return fmt.Errorf("%w: there is no file, Zarr array or set of GCTA or PLINK files by this name", bucket.ErrNotFound)
+	}
+	return o.openFiles(ctx, files)
+}
+
+func (o *opener) openFiles(ctx context.Context, files []*file) error {
+	first := files[0]
+	if isCompanion(first.Key) {
+		return refuseCompanion(first.Key)
+	}
+	if _, ok := parseGeneticName(first.Key); ok {
+		return o.openGenetic(ctx, files)
+	}
+	raw, decoded, err := first.peek(ctx, o.opt.memory())
+	switch {
+	case err != nil:
+		return err
+	case bytes.HasPrefix(raw, []byte(npy.Magic)), hasExtension(first.Key, ".npy"):
+		return o.openNPY(ctx, files)
+	case len(files) > 1:
+		return errors.New("only .npy files and numbered GCTA or PLINK parts can be joined; name one file")
+	}
+	o.sources = files
+	if err := refuseBinary(raw, decoded); err != nil {
+		return err
+	}
+	if mtx.HasBanner(decoded) || hasExtension(first.Key, ".mtx") || hasExtension(first.Key, ".mm") {
+		return o.openMatrixMarket(ctx, files)
+	}
+	if hasExtension(first.Key, ".grm.sp") {
+		return errors.New("this is GCTA's sparse matrix, which is not supported; name the .grm.bin that it was made from")
+	}
+	if err := refusePairs(decoded); err != nil {
+		return err
+	}
+	zeroUpper, err := o.openText(ctx, files, "delimited text")
+	if zeroUpper {
+		o.warn("every entry above the diagonal is zero, so the lower triangle was mirrored")
+	}
+	return err
+}
+
+// hasExtension looks past a compressor's extension, and ignores case.
+func hasExtension(key, extension string) bool {
+	key = strings.ToLower(key)
+	return strings.HasSuffix(strings.TrimSuffix(strings.TrimSuffix(key, ".gz"), ".zst"), extension)
+}
+
+func (o *opener) warn(format string, args ...any) {
+	o.Warnings = append(o.Warnings, fmt.Sprintf(format, args...))
+}
+
+// startStaging creates the temporary file for a format that is not raw.
+func (o *opener) startStaging(format string) (err error) {
+	o.Format = format
+	if o.opt.InPlace {
+		return fmt.Errorf("%s %w; copy it with gramstore import", format, ErrNotInPlace)
+	}
+	o.staged, err = stage.Create(o.opt.TempDir, o.opt.memory(), o.opt.maxStaged)
+	return err
+}
+
+// adoptStaged describes the finished temporary file.
+func (o *opener) adoptStaged(ctx context.Context) error {
+	path, layout, err := o.staged.Finish()
+	if err != nil {
+		return err
+	}
+	f, err := statFile(ctx, o.client, path)
+	if err != nil {
+		return err
+	}
+	layout.Parts = append(layout.Parts, f.part(0, 0))
+	o.Layout, o.Staged = layout, true
+	return nil
+}
+
+func (o *opener) openMatrixMarket(ctx context.Context, files []*file) error {
+	if err := o.startStaging("Matrix Market"); err != nil {
+		return err
+	}
+	return readLines(ctx, files, o.opt, func(lines *text.Lines) (err error) {
+		o.Precision, err = mtx.Convert(ctx, lines, o.staged)
+		return err
+	})
+}
+
+// openText converts a table, and reports whether its upper half was all zeros.
+func (o *opener) openText(ctx context.Context, files []*file, format string) (zeroUpper bool, err error) {
+	if err := o.startStaging(format); err != nil {
+		return false, err
+	}
+	var m table.Matrix
+	err = readTable(ctx, files, o.opt, func(r *table.Reader) (err error) {
+		m, err = r.Matrix(ctx, o.staged)
+		return err
+	})
+	o.Labels, o.Precision, o.Warnings = m.Labels, m.Precision, append(o.Warnings, m.Warnings...)
+	return m.ZeroUpper, err
+}
+
+func readTable(ctx context.Context, files []*file, opt Options, use func(*table.Reader) error) error {
+	dialect, err := opt.table()
+	if err != nil {
+		return err
+	}
+	return readLines(ctx, files, opt, func(lines *text.Lines) error {
+		r, err := table.NewReader(lines, dialect)
+		if err != nil {
+			return err
+		}
+		return use(r)
+	})
+}
+
+func (o *opener) openZarr(ctx context.Context, url string) error {
+	b, err := o.client.Open(url)
+	if err != nil {
+		return err
+	}
+	array, err := zarr.Open(ctx, b)
+	if err != nil {
+		return err
+	}
+	if err := o.startStaging(array.Format()); err != nil {
+		return err
+	}
+	o.Precision = array.Elem().Epsilon()
+	if o.Warnings, err = array.Convert(ctx, o.staged, o.opt.memory(), o.opt.progress); err != nil {
+		return err
+	}
+	for _, info := range array.Files {
+		o.sources = append(o.sources, &file{bucket: b, Info: info})
+	}
+	return nil
+}
+
+func (o *opener) fingerprint() string {
+	h := sha256.New()
+	fmt.Fprintf(h, "%q %q %q\n", o.opt.Delimiter, o.opt.Decimal, o.opt.Header)
+	for _, f := range o.sources {
+		fmt.Fprintf(h, "%q %d %q\n", f.url(), f.Size, f.Version)
+	}
+	return hex.EncodeToString(h.Sum(nil))
+}

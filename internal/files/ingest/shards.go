@@ -1,0 +1,183 @@
+package ingest
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/numeric/random"
+	"github.com/gramstore/gramstore/internal/numeric/vec"
+	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+	"github.com/gramstore/gramstore/internal/storage/digest"
+	"github.com/gramstore/gramstore/internal/storage/shardfile"
+	"github.com/gramstore/gramstore/store/block"
+)
+
+// Shards is the step that writes a matrix's shards, from Points or from Copy.
+type Shards struct {
+	URL      string
+	Manifest *shardfile.Manifest
+	Points   *Points
+	Copy     *Copy
+
+	bucket bucket.Bucket
+	u, v   []uint32
+}
+
+// rowSource makes the rows of a matrix, a group at a time.
+type rowSource interface {
+	// group returns the rows in a group, and the bytes of their values.
+	group() (rows, width int)
+	// borrow returns memory for a group's values, and the function that gives it back.
+	borrow(count int) (block.Values, func())
+	// fill computes the rows from lo on.
+	fill(ctx context.Context, lo int, rows []block.Values) error
+}
+
+func (s *Shards) source() rowSource {
+	if s.Points != nil {
+		return s.Points
+	}
+	return s.Copy
+}
+
+// Demand implements step.Step.
+func (s *Shards) Demand() step.Demand {
+	m := s.Manifest
+	entries := float64(m.N) * float64(m.N)
+	rows, width := s.source().group()
+	d := step.Demand{Stage: "writing shards", Parts: m.ShardCount(), Overlap: 4,
+		Cost:      source.Cost{Bytes: 3 * entries * float64(m.Width())}, // a write costs about three reads
+		PartBytes: int64(m.N)*int64(min(rows, m.Shards.Rows)*width+8) + 3*size.MiB}
+	if s.Points != nil {
+		d.Flops = entries * float64(3*s.Points.Coords.Rows+30)
+	} else if s.Copy.Band > 0 {
+		d.PartBytes += pieceReads * int64(min(rows, m.Shards.Rows)) * int64((s.Copy.Band+1)*width)
+	}
+	return d
+}
+
+// Bind implements process.Binder.
+func (s *Shards) Bind(at process.Resources) (err error) {
+	if s.bucket, err = at.Client.Open(s.URL); err != nil || s.Copy == nil {
+		return err
+	}
+	s.u, s.v = s.weights("u"), s.weights("v")
+	return s.Copy.bind(at, s.bucket)
+}
+
+// weights returns a random vector with a number for each 32-bit word of a row.
+// Reading the bits of each entry as a number, u'Av = v'Au if A is symmetric, and
+// hardly ever if it is not. That tests symmetry in one pass, with no transpose.
+func (s *Shards) weights(name string) []uint32 {
+	words, stream := s.Manifest.Width()/4, random.New(0).Fork(s.Manifest.ID+name)
+	out := make([]uint32, words*s.Manifest.N)
+	for k := range out {
+		out[k] = uint32(stream.Word(int64(k/words))>>34) * uint32(1+k%words*2)
+	}
+	return out
+}
+
+// Run implements step.Step. It gives the shard's diagonal and squared row norms,
+// its share of u'Av - v'Au, and 1 if an earlier run had finished it.
+func (s *Shards) Run(ctx context.Context, _ *step.Env, shard int) (r step.Result, err error) {
+	m := s.Manifest
+	if r, ok, err := s.resume(ctx, shard); ok || err != nil {
+		return r, err
+	}
+	lo, hi := m.ShardRows(shard)
+	count, width := s.source().group()
+	count = min(count, hi-lo)
+	memory, release := s.source().borrow(count * m.N)
+	converted := vec.Make(m.N, m.Width())
+	rows := make([]block.Values, count)
+	for k := range rows {
+		rows[k] = memory.Slice(k*m.N, (k+1)*m.N)
+	}
+	err = shardfile.WriteShard(ctx, s.bucket, m, shard, func(emit func(block.Values) error) error {
+		r = step.Result{Floats: make([]float64, 2*(hi-lo)), Ints: make([]int64, 2)}
+		for i := lo; i < hi; i++ {
+			if (i-lo)%count == 0 {
+				if err := s.source().fill(ctx, i, rows[:min(count, hi-i)]); err != nil {
+					return err
+				}
+			}
+			row := rows[(i-lo)%count]
+			if width != m.Width() {
+				row.CopyTo(converted)
+				row = converted
+			}
+			if err := s.measure(&r, i, i-lo, row); err != nil {
+				return err
+			}
+			if err := emit(row); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return r, err
+	}
+	release()
+	return r, digest.Put(ctx, s.bucket, m.ReceiptKey(shard), r)
+}
+
+// resume returns the receipt of a shard that is already there.
+func (s *Shards) resume(ctx context.Context, shard int) (r step.Result, ok bool, err error) {
+	m := s.Manifest
+	var info bucket.Info
+	if err = digest.Get(ctx, s.bucket, m.ReceiptKey(shard), 18*int64(m.Shards.Rows)+size.KiB, &r); err == nil {
+		info, err = s.bucket.Stat(ctx, m.ShardKey(shard))
+	}
+	if errors.Is(err, bucket.ErrNotFound) || errors.Is(err, block.ErrCorrupt) || errors.Is(err, bucket.ErrTooLarge) {
+		return r, false, nil
+	}
+	if ok = err == nil && info.Size == m.ShardBytes(shard); ok {
+		r.Ints[1] = 1
+	}
+	return r, ok, err
+}
+
+// tooLarge names the largest entry of a row whose squared length overflows.
+func tooLarge(i int, row block.Values) error {
+	e := &fault.EntryError{Row: i, Col: vec.FirstNonFinite(row), What: "too large for float32: the value", After: "; rescale the matrix, or use --dtype float64"}
+	if row.F32 == nil {
+		e.What, e.After = "too large to square: the value", "; rescale the matrix"
+	}
+	if e.Col < 0 {
+		e.Col = 0
+		for j := range row.Len() {
+			if math.Abs(row.At(j)) > math.Abs(row.At(e.Col)) {
+				e.Col = j
+			}
+		}
+	}
+	return e
+}
+
+// measure checks row i, and enters it in the receipt at the given place.
+func (s *Shards) measure(r *step.Result, i, at int, row block.Values) error {
+	d, norm := row.At(i), vec.SumSquares(row)
+	switch {
+	case !vec.Finite(norm):
+		return tooLarge(i, row)
+	case d < 0:
+		return fault.NegativeDiagonal(i, d)
+	case d == 0 && norm > 0:
+		return fault.ZeroDiagonal(i)
+	}
+	r.Floats[at], r.Floats[len(r.Floats)/2+at] = d, norm
+	if s.u != nil {
+		first := i * s.Manifest.Width() / 4
+		su, sv := dense.Fingerprint(vec.Words(row), s.u, s.v)
+		r.Ints[0] += int64(uint64(s.u[first])*sv - uint64(s.v[first])*su)
+	}
+	return nil
+}

@@ -1,0 +1,211 @@
+// Package matrix opens a matrix, whether stored, attached or a user's file, and
+// wires the layers through which the routines read it.
+package matrix
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gramstore/gramstore/coordinator"
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/files/ingest"
+	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+	"github.com/gramstore/gramstore/internal/storage/inplace"
+	"github.com/gramstore/gramstore/internal/storage/shardfile"
+)
+
+// Matrix is an open matrix. It is safe for concurrent use.
+type Matrix struct {
+	*shardfile.Manifest
+	URL string
+	// Warnings are what the reader of a user's file had to say.
+	Warnings []string
+	// Resources is what jobs on the matrix may use.
+	Resources process.Resources
+
+	source          *coordinator.Coordinator
+	reader          *shardfile.Reader // nil for a file read in place
+	file            *inplace.File     // nil for a matrix in shards
+	tempDir         string            // holds the converted copy of a user's file
+	diagonal, norms lazy[[]float64]
+	labels          lazy[[]string]
+}
+
+// Open opens the matrix under a prefix or in a directory, or else the matrix file
+// there. A file that cannot be read in place is converted into temporary files.
+func Open(ctx context.Context, s process.Resources, url string) (*Matrix, error) {
+	if _, err := s.Spare(0); err != nil {
+		return nil, err
+	}
+	m, err := OpenStored(ctx, s, url)
+	if errors.Is(err, ErrNoMatrix) {
+		return openFile(ctx, s, url)
+	}
+	if err == nil && m.file != nil {
+		err = m.file.CheckPins(ctx, s.Client)
+	}
+	return m, err
+}
+
+// ErrNoMatrix says that there is no manifest at a URL.
+var ErrNoMatrix = fmt.Errorf("%s %w", shardfile.ManifestKey, bucket.ErrNotFound)
+
+// openBucket returns the bucket of a matrix, given its URL or its manifest's.
+func openBucket(s process.Resources, url string) (bucket.Bucket, error) {
+	url = strings.TrimSuffix(url, "/"+shardfile.ManifestKey)
+	if info, err := os.Stat(url); err == nil && !info.IsDir() {
+		return nil, fmt.Errorf("%s is a file, not a stored matrix (%w): name a directory or prefix that import, kernel or attach made", url, ErrNoMatrix)
+	}
+	return s.Client.Open(url)
+}
+
+// ReadManifest returns the bucket and the manifest of a stored or attached matrix.
+func ReadManifest(ctx context.Context, s process.Resources, url string) (b bucket.Bucket, m *shardfile.Manifest, err error) {
+	if b, err = openBucket(s, url); err != nil {
+		return nil, nil, err
+	}
+	if m, err = shardfile.ReadManifest(ctx, b); errors.Is(err, bucket.ErrNotFound) {
+		err = fmt.Errorf("no matrix at %s (%w): check the name, or finish the command that builds it", url, ErrNoMatrix)
+	}
+	return b, m, err
+}
+
+// OpenStored opens a stored or attached matrix.
+func OpenStored(ctx context.Context, s process.Resources, url string) (*Matrix, error) {
+	b, manifest, err := ReadManifest(ctx, s, url)
+	if err != nil {
+		return nil, err
+	}
+	m := &Matrix{Manifest: manifest, URL: b.URL(""), Resources: s, reader: shardfile.NewReader(b, manifest)}
+	m.diagonal.load, m.norms.load, m.labels.load = m.reader.Diagonal, m.reader.Norms, m.reader.Labels
+	if manifest.Source == nil {
+		m.source, err = coordinator.New(m.reader, source.Layout{Width: manifest.Width(), Narrow: manifest.Width() == 4,
+			Precision: manifest.Precision, Gap: coordinator.Gap(bucket.IsS3(m.URL))}, s.Limits())
+		return m, err
+	}
+	m.file = &inplace.File{Layout: *manifest.Source, Precision: manifest.Precision}
+	if m.file.Diagonal, err = m.diagonal.get(ctx); err != nil {
+		return nil, err
+	}
+	m.source, err = m.file.Open(s.Client, s.Limits())
+	return m, err
+}
+
+func openFile(ctx context.Context, s process.Resources, url string) (*Matrix, error) {
+	urls := []string{url}
+	file, err := formats.Open(ctx, s.Client, urls, s.Formats())
+	if errors.Is(err, bucket.ErrNotFound) {
+		return nil, fmt.Errorf("no matrix at %s (%w); check the name, or finish the command that builds it", url, err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	if file.Staged {
+		return openConverted(ctx, s, file, url)
+	}
+	raw := &inplace.File{Layout: file.Layout, Precision: file.Precision, Transposed: file.Transposed}
+	if _, err := s.Spare(8 * int64(file.N)); err != nil {
+		return nil, err
+	}
+	raw.Diagonal, err = ingest.Probe(ctx, s, file, nil)
+	if fault.Label(err, file.Labels); err != nil {
+		return nil, fmt.Errorf("%s: %w", url, err)
+	}
+	m := &Matrix{Manifest: ingest.Describe(file, urls), URL: url, Warnings: file.Warnings, Resources: s, file: raw}
+	m.diagonal.value, m.labels.value = raw.Diagonal, file.Labels
+	if m.Trace = floats.Sum(raw.Diagonal); bucket.IsS3(url) && m.N > 10_000 {
+		m.Warnings = append(m.Warnings, "every job on this file first reads its scattered diagonal; gramstore attach stores that once")
+	}
+	m.source, err = raw.Open(s.Client, s.Limits())
+	return m, err
+}
+
+// openConverted imports a staged file, which checks all of it.
+func openConverted(ctx context.Context, s process.Resources, file *formats.Matrix, url string) (m *Matrix, err error) {
+	dir, err := os.MkdirTemp(s.TempDir, "gramstore-matrix-*")
+	if err != nil {
+		return nil, fmt.Errorf("converting %s: %w; point --temp-dir at a disk with room", url, err)
+	}
+	private := s.Private()
+	result, err := ingest.FromFile(ctx, private, ingest.Target{URL: dir}, file, []string{url}, false)
+	if err == nil {
+		m, err = OpenStored(ctx, private, dir)
+	}
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(dir))
+	}
+	m.URL, m.tempDir, m.Warnings = url, dir, result.Warnings
+	return m, nil
+}
+
+// Close removes the matrix's temporary files.
+func (m *Matrix) Close() error {
+	if m.tempDir == "" {
+		return nil
+	}
+	return os.RemoveAll(m.tempDir)
+}
+
+// Diagonal returns the diagonal, which callers must not change.
+func (m *Matrix) Diagonal(ctx context.Context) ([]float64, error) { return m.diagonal.get(ctx) }
+
+// Labels returns the names of the rows, or nil. Callers must not change them.
+func (m *Matrix) Labels(ctx context.Context) ([]string, error) { return m.labels.get(ctx) }
+
+// Converted reports whether the matrix is a temporary copy of a user's file.
+func (m *Matrix) Converted() bool { return m.tempDir != "" }
+
+// Counts returns the entries asked for so far, and the blocks found in the cache.
+func (m *Matrix) Counts() (entries, cacheHits int64) { return m.source.Counts() }
+
+// Bytes returns the size of the values, as they are stored.
+func (m *Matrix) Bytes() int64 { return int64(m.source.Layout().Bytes()) }
+
+// Ref is how another process finds a matrix: by URL and ID, or as raw files.
+type Ref struct {
+	URL, ID string
+	File    *inplace.File
+}
+
+// Ref returns the matrix's reference, unless it lives in temporary files.
+func (m *Matrix) Ref() (Ref, bool) {
+	if m.reader == nil {
+		return Ref{File: m.file}, true
+	}
+	return Ref{URL: m.URL, ID: m.ID}, m.tempDir == ""
+}
+
+// Open returns the matrix's source and diagonal.
+func (r Ref) Open(ctx context.Context, s process.Resources) (*coordinator.Coordinator, []float64, error) {
+	if r.File != nil {
+		src, err := r.File.Open(s.Client, s.Limits())
+		return src, r.File.Diagonal, err
+	}
+	m, err := OpenStored(ctx, s, r.URL)
+	if err != nil {
+		return nil, nil, err
+	}
+	if m.ID != r.ID {
+		return nil, nil, fmt.Errorf("the matrix at %s has %w; run the job again", r.URL, bucket.ErrChanged)
+	}
+	diagonal, err := m.Diagonal(ctx)
+	return m.source, diagonal, err
+}
+
+// Remove deletes a matrix, or with leftoversOnly what unfinished work left in it.
+func Remove(ctx context.Context, s process.Resources, url string, leftoversOnly, dryRun bool) (shardfile.Removal, error) {
+	b, err := openBucket(s, url)
+	if err != nil {
+		return shardfile.Removal{}, err
+	}
+	return shardfile.Remove(ctx, b, leftoversOnly, dryRun)
+}

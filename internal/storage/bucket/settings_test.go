@@ -1,0 +1,174 @@
+package bucket_test
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+)
+
+// signedAs makes a request, and returns its error. The servers of these tests
+// refuse everything, with the access key and region that they saw.
+func signedAs(t *testing.T, config bucket.Config) error {
+	c := bucket.NewClient(config)
+	defer c.Close()
+	b, err := c.Open("s3://bkt")
+	if err != nil {
+		return err
+	}
+	return b.Delete(t.Context(), "k")
+}
+
+func echoSigner(w http.ResponseWriter, r *http.Request) {
+	who := "unsigned"
+	if _, scope, ok := strings.Cut(r.Header.Get("Authorization"), "Credential="); ok {
+		fields := strings.Split(scope, "/")
+		who = fields[0] + "@" + fields[2] + "+" + r.Header.Get("X-Amz-Security-Token")
+	}
+	refuse(w, http.StatusForbidden, "AccessDenied", "<Message>"+r.Method+" "+who+"</Message>")
+}
+
+func setFile(t *testing.T, variable, text string) {
+	name := filepath.Join(t.TempDir(), "file")
+	must(t, os.WriteFile(name, []byte(text), 0o600))
+	t.Setenv(variable, name)
+}
+
+// TestPrecedence adds one setting after another, each overriding the last.
+func TestPrecedence(t *testing.T) {
+	var config bucket.Config
+	var endpoint string
+	next := func() string { endpoint = serve(t, echoSigner); return endpoint }
+	want := func(phrases ...string) {
+		t.Helper()
+		wantError(t, signedAs(t, config), nil, append(phrases, "endpoint "+endpoint+";")...)
+	}
+	setFile(t, "AWS_SHARED_CREDENTIALS_FILE", "[default]\naws_access_key_id = file\naws_secret_access_key = s\n")
+	setFile(t, "AWS_CONFIG_FILE", "[default]\nendpoint_url = "+next()+"\n")
+	want("DELETE file@us-east-1", `profile "default"`)
+
+	t.Setenv("AWS_PROFILE", "lab")
+	setFile(t, "AWS_CONFIG_FILE", "[profile lab]\nregion = r1\naws_access_key_id = lab\naws_secret_access_key = s\nendpoint_url = "+endpoint+
+		"\nservices = local\n[services local]\ns3 =\n  endpoint_url = "+next()+"\n")
+	want("lab@r1", `profile "lab"`)
+
+	t.Setenv("AWS_ENDPOINT_URL", next())
+	t.Setenv("AWS_DEFAULT_REGION", "r2")
+	t.Setenv("AWS_ACCESS_KEY_ID", "env")
+	t.Setenv("AWS_SECRET_ACCESS_KEY", "s")
+	t.Setenv("AWS_SESSION_TOKEN", "tok")
+	want("env@r2+tok", "AWS_ACCESS_KEY_ID")
+
+	t.Setenv("AWS_ENDPOINT_URL_S3", next()+"/")
+	t.Setenv("AWS_REGION", "r3")
+	want("env@r3")
+
+	config = bucket.Config{Endpoint: next(), Region: "r4", AccessKey: "given", SecretKey: "s"}
+	want("given@r4+ ")
+
+	config = bucket.Config{Endpoint: endpoint, Anonymous: true}
+	want("unsigned")
+}
+
+func TestBadSettings(t *testing.T) {
+	endpoint := serve(t, func(http.ResponseWriter, *http.Request) { t.Error("a request was sent") })
+	t.Setenv("AWS_ENDPOINT_URL", endpoint)
+	t.Setenv("AWS_EC2_METADATA_SERVICE_ENDPOINT", endpoint)
+	for _, tc := range []struct {
+		config              bucket.Config
+		profile, file, want string
+	}{
+		{want: "no S3 credentials"},
+		{config: bucket.Config{SecretKey: "hunter2"}, want: "set both"},
+		{config: bucket.Config{Anonymous: true, InstanceRole: true}, want: "choose one"},
+		{config: bucket.Config{Anonymous: true, Endpoint: strings.TrimPrefix(endpoint, "http://")}, want: "http://host"},
+		{config: bucket.Config{Anonymous: true, Endpoint: endpoint + "/bkt"}, want: "no path"},
+		{config: bucket.Config{Anonymous: true, Endpoint: strings.Replace(endpoint, "//", "//me:hunter2@", 1)}, want: "password"},
+		{profile: "typo", want: `profile "typo" is in neither`},
+		{file: "[default]\nhunter2\n", want: "has a line"},
+		{file: "[default]\nrole_arn = r\naws_access_key_id = a\naws_secret_access_key = hunter2\n", want: "export-credentials"},
+	} {
+		t.Setenv("AWS_PROFILE", tc.profile)
+		setFile(t, "AWS_CONFIG_FILE", tc.file)
+		err := signedAs(t, tc.config)
+		wantError(t, err, nil, tc.want)
+		if strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("error %q shows a secret", err)
+		}
+		_, b := open(t, tc.config, t.TempDir()) // a directory needs no settings
+		put(t, b, "k", nil)
+	}
+}
+
+func TestWebIdentity(t *testing.T) {
+	setFile(t, "AWS_WEB_IDENTITY_TOKEN_FILE", "jwt")
+	t.Setenv("AWS_ROLE_ARN", "role")
+	var asked atomic.Int64
+	t.Setenv("AWS_ENDPOINT_URL_STS", serve(t, func(w http.ResponseWriter, r *http.Request) {
+		if asked.Add(1) == 1 {
+			refuse(w, http.StatusServiceUnavailable, "SlowDown", "")
+			return
+		}
+		fmt.Fprintf(w, `<AssumeRoleWithWebIdentityResponse xmlns="https://sts.amazonaws.com/doc/2011-06-15/">
+<AssumeRoleWithWebIdentityResult><Credentials><AccessKeyId>%s-%s</AccessKeyId><SecretAccessKey>s</SecretAccessKey>
+<SessionToken>tok</SessionToken><Expiration>2999-01-01T00:00:00Z</Expiration></Credentials>
+</AssumeRoleWithWebIdentityResult></AssumeRoleWithWebIdentityResponse>`, r.FormValue("RoleArn"), r.FormValue("WebIdentityToken"))
+	}))
+	wantError(t, signedAs(t, bucket.Config{Endpoint: serve(t, echoSigner)}), nil, "role-jwt@us-east-1+tok", "web identity")
+}
+
+func TestCredentialProcess(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("the commands need sh")
+	}
+	config := bucket.Config{Endpoint: serve(t, echoSigner)}
+	for command, want := range map[string]string{
+		`echo '{"Version": 1, "AccessKeyId": "run", "SecretAccessKey": "s", "SessionToken": "tok"}'`: "run@us-east-1+tok",
+		`echo {}`:                   "empty keys",
+		`true`:                      "as JSON",
+		`echo locked >&2 && exit 3`: "exit status 3: locked",
+	} {
+		setFile(t, "AWS_CONFIG_FILE", "[default]\ncredential_process = "+command+"\n")
+		wantError(t, signedAs(t, config), nil, want, "credential_process")
+	}
+	setFile(t, "AWS_CONFIG_FILE", "[default]\ncredential_process = exec sleep 1000\n")
+	config.Retry.StallTimeout = 20 * time.Millisecond
+	wantError(t, signedAs(t, config), nil, "no answer in 20ms")
+}
+
+func TestInstanceRoleIsRefreshed(t *testing.T) {
+	var issued atomic.Int64
+	t.Setenv("AWS_EC2_METADATA_SERVICE_ENDPOINT", serve(t, func(w http.ResponseWriter, r *http.Request) {
+		if !strings.HasSuffix(r.URL.Path, "/role") {
+			_, _ = io.WriteString(w, "role") // as the token, and as the list of roles
+			return
+		}
+		n := issued.Add(1) // the first keys have expired already
+		fmt.Fprintf(w, `{"Code":"Success","AccessKeyId":"key%d","SecretAccessKey":"s","Expiration":"%d-01-01T00:00:00Z"}`, n, 1900+200*(n-1))
+	}))
+	_, b := open(t, bucket.Config{Endpoint: serve(t, echoSigner), InstanceRole: true}, "s3://bkt")
+	for _, want := range []string{"key1@", "key2@", "key2@"} {
+		wantError(t, b.Delete(t.Context(), "k"), nil, want, "the instance role")
+	}
+}
+
+func TestSilentCredentialSource(t *testing.T) {
+	t.Setenv("AWS_EC2_METADATA_SERVICE_ENDPOINT", serve(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }))
+	config := bucket.Config{Endpoint: serve(t, echoSigner), InstanceRole: true}
+	_, b := open(t, config, "s3://bkt")
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+	defer cancel()
+	wantError(t, b.Delete(ctx, "k"), context.DeadlineExceeded)
+
+	config.Retry.StallTimeout = 20 * time.Millisecond
+	wantError(t, signedAs(t, config), nil, "cannot get credentials", "the instance role")
+}
