@@ -48,8 +48,10 @@ type Source interface {
 func Copy(ctx context.Context, s Source, q Query, dst []block.Values) error {
 	return s.Rows(ctx, q, func(t Tile) error {
 		for k, v := range t.Rows {
-			row := dst[t.At+k]
-			v.CopyTo(row.Slice(t.Col-q.Lo, row.Len()))
+			if v.Len() > 0 { // a row of a triangle may end before the tile starts
+				row := dst[t.At+k]
+				v.CopyTo(row.Slice(t.Col-q.Lo, row.Len()))
+			}
 		}
 		return nil
 	})
