@@ -7,6 +7,7 @@ import (
 	"github.com/gramstore/gramstore/algo"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/ingest"
 	"github.com/gramstore/gramstore/internal/files/matrix"
 	"github.com/gramstore/gramstore/internal/source"
@@ -52,7 +53,7 @@ func Import(ctx context.Context, url string, files []string, opts CreateOptions)
 		return nil, fmt.Errorf("%w: no matrix file was named", algo.ErrInvalid)
 	}
 	return create(ctx, url, opts, func(s process.Resources, target ingest.Target) (*ingest.Result, error) {
-		return ingest.Import(ctx, s, target, files, opts.Symmetrize)
+		return ingest.Import(ctx, s, target, files, opts.reading(), opts.Symmetrize)
 	})
 }
 
@@ -63,7 +64,7 @@ func create(ctx context.Context, url string, opts CreateOptions, write func(proc
 		s.Client.Close()
 		return nil, err
 	}
-	m, err := open(ctx, s, url)
+	m, err := open(ctx, s, url, formats.Options{})
 	if err == nil {
 		m.m.Warnings = result.Warnings
 	}

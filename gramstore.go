@@ -63,18 +63,25 @@ type Options struct {
 
 func (o Options) resources() process.Resources {
 	concurrency := cmp.Or(max(o.Concurrency, 0), process.DefaultConcurrency)
-	text := formats.Options{Delimiter: o.Delimiter, Decimal: o.Decimal}
-	if o.Header != nil {
-		if text.Header = "no"; *o.Header {
-			text.Header = "yes"
-		}
-	}
 	return process.Resources{
 		Client: bucket.NewClient(bucket.Config{Endpoint: o.Endpoint, Region: o.Region, Concurrency: concurrency,
 			AccessKey: o.AccessKey, SecretKey: o.SecretKey, SessionToken: o.SessionToken,
 			Anonymous: o.Anonymous, InstanceRole: o.InstanceRole}),
-		Memory: cmp.Or(o.Memory, budget.Default), Concurrency: concurrency, TempDir: o.TempDir, Text: text, Progress: o.Progress,
+		Memory: cmp.Or(o.Memory, budget.Default), Concurrency: concurrency, TempDir: o.TempDir, Progress: o.Progress,
 	}
+}
+
+// reading returns the options that say how to read a file.
+func (o Options) reading() formats.Options {
+	read := formats.Options{Delimiter: o.Delimiter, Decimal: o.Decimal}
+	switch {
+	case o.Header == nil:
+	case *o.Header:
+		read.Header = "yes"
+	default:
+		read.Header = "no"
+	}
+	return read
 }
 
 // Matrix is an open matrix. It is safe for concurrent use.
@@ -87,11 +94,11 @@ type Matrix struct {
 // An uncompressed binary file is read in place; any other is converted into
 // temporary files, which Close removes.
 func Open(ctx context.Context, url string, opts Options) (*Matrix, error) {
-	return open(ctx, opts.resources(), url)
+	return open(ctx, opts.resources(), url, opts.reading())
 }
 
-func open(ctx context.Context, s process.Resources, url string) (*Matrix, error) {
-	m, err := matrix.Open(ctx, s, url)
+func open(ctx context.Context, s process.Resources, url string, read formats.Options) (*Matrix, error) {
+	m, err := matrix.Open(ctx, s, url, read)
 	if err != nil {
 		s.Client.Close()
 		return nil, err

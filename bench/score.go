@@ -29,7 +29,7 @@ func (t truth) eigenError(r *row) float64 {
 
 // score finds the exact error of every pair of factors, with a pass for each.
 func (b *bench) score(ctx context.Context) error {
-	m, err := matrix.Open(ctx, process.Resources{Client: b.client, Memory: size.GiB, Concurrency: 8}, b.url("matrix"))
+	m, err := matrix.Open(ctx, process.Resources{Client: b.client, Memory: size.GiB, Concurrency: 8}, b.url("matrix"), formats.Options{})
 	if err != nil {
 		return err
 	}

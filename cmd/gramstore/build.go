@@ -59,7 +59,7 @@ Columns of text are skipped. For points at the Euclidean distance r, and s = r /
 			if err := a.prepare(&t, args[1]); err != nil {
 				return err
 			}
-			points, err := ingest.ReadPoints(ctx, a.resources, args[0])
+			points, err := ingest.ReadPoints(ctx, a.resources, args[0], a.read)
 			if err != nil {
 				return err
 			}
@@ -92,7 +92,7 @@ detected. After an interruption, the same command resumes.`,
 			if err := a.prepare(&t, url, files...); err != nil {
 				return err
 			}
-			built, err := ingest.Import(ctx, a.resources, t, files, symmetrize)
+			built, err := ingest.Import(ctx, a.resources, t, files, a.read, symmetrize)
 			return a.printBuilt(ctx, t, built, err)
 		}),
 	}
@@ -115,7 +115,7 @@ later, they fail. It has no checksums, and only what is read is checked.`,
 				return err
 			}
 			t := ingest.Target{URL: args[len(args)-1], DryRun: a.shared.dryRun}
-			built, err := ingest.Attach(ctx, a.resources, t, args[:len(args)-1], diagonal)
+			built, err := ingest.Attach(ctx, a.resources, t, args[:len(args)-1], a.read, diagonal)
 			if err == nil && t.DryRun {
 				plan := algo.Plan{Requests: 20, Bytes: 64 * size.KiB, AtMost: true}
 				if diagonal == "" {

@@ -12,6 +12,7 @@ import (
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/exec/cluster"
 	"github.com/gramstore/gramstore/internal/exec/process"
+	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/matrix"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
@@ -24,6 +25,7 @@ type session struct {
 	args    []string
 
 	resources process.Resources
+	read      formats.Options // how to read the user's files
 	progress  *progress
 	matrix    *matrix.Matrix
 	driver    *cluster.Driver
@@ -32,7 +34,7 @@ type session struct {
 
 func (a *app) begin(c *cobra.Command, args []string) error {
 	a.command, a.args = c, args
-	text, err := a.shared.textOptions()
+	read, err := a.shared.textOptions()
 	if err != nil {
 		return err
 	}
@@ -47,9 +49,10 @@ func (a *app) begin(c *cobra.Command, args []string) error {
 			return usage("--temp-dir %s is not a directory", dir)
 		}
 	}
+	a.read = read
 	a.progress = newProgress(a.stderr)
 	a.resources = process.Resources{Client: bucket.NewClient(a.shared.s3), Concurrency: a.shared.s3.Concurrency,
-		TempDir: a.shared.tempDir, Text: text, Progress: a.progress.update}
+		TempDir: a.shared.tempDir, Progress: a.progress.update}
 	a.setMemory(int64(a.shared.memory))
 	return nil
 }
@@ -87,7 +90,7 @@ func (a *app) open(ctx context.Context, url string) (o algo.Options, err error) 
 	// Too little memory is for the job to refuse, since only it knows its floor.
 	enough := a.resources
 	enough.Memory = max(enough.Memory, budget.Min)
-	if a.matrix, err = matrix.Open(ctx, enough, url); err != nil {
+	if a.matrix, err = matrix.Open(ctx, enough, url, a.read); err != nil {
 		return o, err
 	}
 	a.matrix.Resources.Memory = a.resources.Memory

@@ -11,7 +11,6 @@ import (
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/exec/step"
-	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
@@ -24,10 +23,8 @@ type Resources struct {
 	Memory      int64
 	Concurrency int
 	TempDir     string
-	// Text says how to read delimited text; its other fields are ignored.
-	Text     formats.Options
-	Progress step.Progress // may be nil
-	Remote   step.Remote   // may be nil
+	Progress    step.Progress // may be nil
+	Remote      step.Remote   // may be nil
 }
 
 // Binder is a step that reaches storage by itself. Bind is called once, in the
@@ -78,12 +75,8 @@ func (s Resources) Stage(name string) func(done, total int64) {
 	}
 }
 
-// Formats returns the options for reading a user's file.
-func (s Resources) Formats() formats.Options {
-	o := s.Text
-	o.Memory, o.TempDir, o.Progress = s.shares().Workspace, s.TempDir, s.Stage("converting")
-	return o
-}
+// Workspace returns the bytes that are neither the cache's nor in flight.
+func (s Resources) Workspace() int64 { return s.shares().Workspace }
 
 // Private returns the site for files in this process's temporary directory: no
 // cluster sees them, and reading them is no part of a job's I/O.

@@ -16,12 +16,12 @@ import (
 
 // Attach stores a manifest that points at raw files, and their diagonal.
 // diagonal is "" to read it from the files, "ones", or the URL of a vector.
-func Attach(ctx context.Context, s process.Resources, target Target, urls []string, diagonal string) (*Result, error) {
+func Attach(ctx context.Context, s process.Resources, target Target, urls []string, read formats.Options, diagonal string) (*Result, error) {
 	w, err := newWriter(ctx, s, target)
 	if err != nil {
 		return nil, err
 	}
-	options := s.Formats()
+	options := Within(s, read)
 	options.InPlace = true
 	file, err := formats.Open(ctx, s.Client, urls, options)
 	if err != nil {
@@ -32,7 +32,7 @@ func Attach(ctx context.Context, s process.Resources, target Target, urls []stri
 	if _, err := s.Spare(8 * 4 * int64(m.N)); err != nil || target.DryRun {
 		return result, err
 	}
-	given, err := givenDiagonal(ctx, s, diagonal, m.N)
+	given, err := givenDiagonal(ctx, s, diagonal, read, m.N)
 	if err != nil {
 		return nil, err
 	}
@@ -60,14 +60,14 @@ func Describe(file *formats.Matrix, urls []string) *shardfile.Manifest {
 	return m
 }
 
-func givenDiagonal(ctx context.Context, s process.Resources, diagonal string, n int) ([]float64, error) {
+func givenDiagonal(ctx context.Context, s process.Resources, diagonal string, read formats.Options, n int) ([]float64, error) {
 	switch diagonal {
 	case "":
 		return nil, nil
 	case "ones":
 		return slices.Repeat([]float64{1}, n), nil
 	}
-	values, err := formats.ReadVector(ctx, s.Client, diagonal, s.Formats())
+	values, err := formats.ReadVector(ctx, s.Client, diagonal, Within(s, read))
 	if err == nil && len(values) != n {
 		err = fmt.Errorf("--diagonal %s has %d values, but the matrix has %d rows", diagonal, len(values), n)
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/ingest"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
@@ -37,7 +38,7 @@ func TestAttach(t *testing.T) {
 		{mt.Write(t, dir, "unit.npy", mt.Entry(unit).NPY(8, n)), "ones", unit},
 	} {
 		to := target(t, n)
-		if _, err := ingest.Attach(t.Context(), mt.Resources(t), to, []string{c.file}, c.diagonal); err != nil {
+		if _, err := ingest.Attach(t.Context(), mt.Resources(t), to, []string{c.file}, formats.Options{}, c.diagonal); err != nil {
 			t.Fatal(c.file, err)
 		}
 		if m := expect(t, to.URL, n, c.entry, 0); m.ShardCount() > 0 {
@@ -58,7 +59,7 @@ func TestAttachRefusesAWrongDiagonal(t *testing.T) {
 		diagonalFile(t, a, n) + ".not.a.file": "not found",
 	} {
 		to := target(t, n)
-		_, err := ingest.Attach(t.Context(), mt.Resources(t), to, files, diagonal)
+		_, err := ingest.Attach(t.Context(), mt.Resources(t), to, files, formats.Options{}, diagonal)
 		expectError(t, err, want)
 		expectNothing(t, to)
 	}
@@ -66,7 +67,7 @@ func TestAttachRefusesAWrongDiagonal(t *testing.T) {
 
 func TestAttachedDiagonalIsCheckedOnEveryRead(t *testing.T) {
 	to, file := target(t, farOrder), mt.Write(t, t.TempDir(), "a.npy", mt.Entry(unit).With(1001, 1001, 2).NPY(4, farOrder))
-	if _, err := ingest.Attach(t.Context(), mt.Resources(t), to, []string{file}, "ones"); err != nil {
+	if _, err := ingest.Attach(t.Context(), mt.Resources(t), to, []string{file}, formats.Options{}, "ones"); err != nil {
 		t.Fatal(err)
 	}
 	_, _, err := readAll(t, to.URL)
@@ -76,7 +77,7 @@ func TestAttachedDiagonalIsCheckedOnEveryRead(t *testing.T) {
 func TestAttachedSourceIsPinned(t *testing.T) {
 	to, dir := target(t, 50), t.TempDir()
 	file := mt.Write(t, dir, "a.npy", smooth().NPY(4, 50))
-	if _, err := ingest.Attach(t.Context(), mt.Resources(t), to, []string{file}, ""); err != nil {
+	if _, err := ingest.Attach(t.Context(), mt.Resources(t), to, []string{file}, formats.Options{}, ""); err != nil {
 		t.Fatal(err)
 	}
 	mt.Write(t, dir, "a.npy", smooth().With(1, 0, 0).With(0, 1, 0).NPY(4, 50))

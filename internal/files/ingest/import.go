@@ -25,13 +25,20 @@ func origin(format string, urls []string) string {
 	return s
 }
 
+// Within returns the user's options for reading a file, with the memory, the
+// temporary directory and the progress function of a process.
+func Within(s process.Resources, read formats.Options) formats.Options {
+	read.Memory, read.TempDir, read.Progress = s.Workspace(), s.TempDir, s.Stage("converting")
+	return read
+}
+
 // Import stores the matrix in the given files. Entries that differ from their
 // mirror image by rounding are averaged with it; with symmetrize, all are.
-func Import(ctx context.Context, s process.Resources, target Target, urls []string, symmetrize bool) (*Result, error) {
+func Import(ctx context.Context, s process.Resources, target Target, urls []string, read formats.Options, symmetrize bool) (*Result, error) {
 	if _, err := newWriter(ctx, s, target); err != nil { // before a long conversion
 		return nil, err
 	}
-	file, err := formats.Open(ctx, s.Client, urls, s.Formats())
+	file, err := formats.Open(ctx, s.Client, urls, Within(s, read))
 	if err != nil {
 		return nil, err
 	}

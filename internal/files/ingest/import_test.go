@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/ingest"
 	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
 )
@@ -40,7 +41,7 @@ func TestImportShapes(t *testing.T) {
 				t.Run(fmt.Sprint(c.name, dtype, symmetrize), func(t *testing.T) {
 					to := target(t, n)
 					to.DType = dtype
-					r, err := ingest.Import(t.Context(), mt.Resources(t), to, c.files, symmetrize)
+					r, err := ingest.Import(t.Context(), mt.Resources(t), to, c.files, formats.Options{}, symmetrize)
 					if err != nil {
 						t.Fatal(err)
 					}
@@ -58,7 +59,7 @@ func TestImportTinyTriangles(t *testing.T) {
 	for _, n := range []int{1, 2, 16, 17} {
 		to, dir := target(t, n), t.TempDir()
 		mt.Write(t, dir, "a.grm.id", mt.IDs(n))
-		if _, err := ingest.Import(t.Context(), mt.Resources(t), to, []string{mt.Write(t, dir, "a.grm.bin", smooth().Triangle(4, 0, n))}, false); err != nil {
+		if _, err := ingest.Import(t.Context(), mt.Resources(t), to, []string{mt.Write(t, dir, "a.grm.bin", smooth().Triangle(4, 0, n))}, formats.Options{}, false); err != nil {
 			t.Fatal(n, err)
 		}
 		expect(t, to.URL, n, smooth().Rounded(4), 0)
@@ -86,7 +87,7 @@ func TestImportRefusesAndLeavesNothing(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			to := target(t, c.n)
 			to.DType = c.dtype
-			_, err := ingest.Import(t.Context(), mt.Resources(t), to, []string{mt.Write(t, t.TempDir(), "a.npy", c.entry.NPY(c.width, c.n))}, false)
+			_, err := ingest.Import(t.Context(), mt.Resources(t), to, []string{mt.Write(t, t.TempDir(), "a.npy", c.entry.NPY(c.width, c.n))}, formats.Options{}, false)
 			if expectError(t, err, c.want); strings.Contains(err.Error(), ".arrow") {
 				t.Errorf("the error blames a shard: %v", err)
 			}
@@ -109,7 +110,7 @@ func TestImportAverages(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			to := target(t, c.n)
-			if _, err := ingest.Import(t.Context(), mt.Resources(t), to, []string{mt.Write(t, t.TempDir(), "a.npy", c.entry.NPY(8, c.n))}, c.symmetrize); err != nil {
+			if _, err := ingest.Import(t.Context(), mt.Resources(t), to, []string{mt.Write(t, t.TempDir(), "a.npy", c.entry.NPY(8, c.n))}, formats.Options{}, c.symmetrize); err != nil {
 				t.Fatal(err)
 			}
 			expect(t, to.URL, c.n, func(i, j int) float64 { return (c.entry(i, j) + c.entry(j, i)) / 2 }, 0)
@@ -132,7 +133,7 @@ func TestResumeNeedsTheSameSourceAndSettings(t *testing.T) {
 					cancel()
 				}
 			}
-			if _, err := ingest.Import(ctx, s, to, files, false); !errors.Is(err, context.Canceled) {
+			if _, err := ingest.Import(ctx, s, to, files, formats.Options{}, false); !errors.Is(err, context.Canceled) {
 				t.Fatalf("the first run ended with %v", err)
 			}
 			switch s.Progress = nil; change {
@@ -146,7 +147,7 @@ func TestResumeNeedsTheSameSourceAndSettings(t *testing.T) {
 			case "block size":
 				to.BlockBytes *= 2
 			}
-			r, err := ingest.Import(t.Context(), s, to, files, change == "symmetrize")
+			r, err := ingest.Import(t.Context(), s, to, files, formats.Options{}, change == "symmetrize")
 			if err != nil {
 				t.Fatal(err)
 			}

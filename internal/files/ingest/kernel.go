@@ -68,8 +68,8 @@ type Points struct {
 
 // ReadPoints reads the points for FromPoints. Where a header gives their number,
 // a budget that is too small for the whole job is refused first.
-func ReadPoints(ctx context.Context, s process.Resources, url string) (*formats.Points, error) {
-	opt := s.Formats()
+func ReadPoints(ctx context.Context, s process.Resources, url string, read formats.Options) (*formats.Points, error) {
+	opt := Within(s, read)
 	opt.Admit = func(n, d int) error { _, err := holdPoints(s, n, d); return err }
 	return formats.ReadPoints(ctx, s.Client, url, opt)
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/gramstore/gramstore/internal/base/budget"
+	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/ingest"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
@@ -19,7 +20,7 @@ func open(t *testing.T, url string) *Matrix {
 	t.Helper()
 	s := mt.Resources(t)
 	s.Memory = budget.Min
-	m, err := Open(t.Context(), s, url)
+	m, err := Open(t.Context(), s, url, formats.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -32,7 +33,7 @@ func TestExportByteForByte(t *testing.T) {
 	a, dir := mt.Entry(mt.Smooth), t.TempDir()
 	mt.Write(t, dir, "a.grm.id", mt.IDs(n))
 	triangle, stored := mt.Write(t, dir, "a.grm.bin", a.Triangle(4, 0, n)), filepath.Join(dir, "stored")
-	if _, err := ingest.Import(t.Context(), mt.Resources(t), ingest.Target{URL: stored, BlockBytes: 1024, ShardBytes: n * n}, []string{triangle}, false); err != nil {
+	if _, err := ingest.Import(t.Context(), mt.Resources(t), ingest.Target{URL: stored, BlockBytes: 1024, ShardBytes: n * n}, []string{triangle}, formats.Options{}, false); err != nil {
 		t.Fatal(err)
 	}
 	for _, keep := range [][]int{nil, {7}, {0, 3, 4, 255, 256, 600, n - 1}} {

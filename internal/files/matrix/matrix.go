@@ -41,13 +41,13 @@ type Matrix struct {
 
 // Open opens the matrix under a prefix or in a directory, or else the matrix file
 // there. A file that cannot be read in place is converted into temporary files.
-func Open(ctx context.Context, s process.Resources, url string) (*Matrix, error) {
+func Open(ctx context.Context, s process.Resources, url string, read formats.Options) (*Matrix, error) {
 	if _, err := s.Spare(0); err != nil {
 		return nil, err
 	}
 	m, err := OpenStored(ctx, s, url)
 	if errors.Is(err, ErrNoMatrix) {
-		return openFile(ctx, s, url)
+		return openFile(ctx, s, url, read)
 	}
 	if err == nil && m.file != nil {
 		err = m.file.CheckPins(ctx, s.Client)
@@ -99,9 +99,9 @@ func OpenStored(ctx context.Context, s process.Resources, url string) (*Matrix, 
 	return m, err
 }
 
-func openFile(ctx context.Context, s process.Resources, url string) (*Matrix, error) {
+func openFile(ctx context.Context, s process.Resources, url string, read formats.Options) (*Matrix, error) {
 	urls := []string{url}
-	file, err := formats.Open(ctx, s.Client, urls, s.Formats())
+	file, err := formats.Open(ctx, s.Client, urls, ingest.Within(s, read))
 	if errors.Is(err, bucket.ErrNotFound) {
 		return nil, fmt.Errorf("no matrix at %s (%w); check the name, or finish the command that builds it", url, err)
 	}
