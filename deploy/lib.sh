@@ -27,6 +27,22 @@ go_tool() {
 	printf '%s\n' "$bin/$1-$3"
 }
 
+# conda_tool PROGRAM PACKAGE VERSION prints the path of a program from conda-forge,
+# whose package it installs into the user's cache the first time.
+conda_tool() {
+	local prefix=${XDG_CACHE_HOME:-$HOME/.cache}/gramstore/conda/$2-$3
+	if [[ ! -e $prefix/.installed ]]; then
+		command -v micromamba >/dev/null || die "installing $2 needs micromamba on PATH"
+		say "installing $2 $3 from conda-forge into $prefix, once"
+		rm -rf "$prefix" # what an interrupted install left
+		micromamba create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge "$2=$3" >&2 ||
+			die "could not install $2 $3 from conda-forge"
+		touch "$prefix/.installed" || exit 1
+	fi
+	[[ -x $prefix/bin/$1 ]] || die "$2 $3 holds no program named $1"
+	printf '%s\n' "$prefix/bin/$1"
+}
+
 # state_dir DIR KIND creates a state directory and marks it, so that a purge can
 # never remove a directory that these scripts did not make.
 state_dir() {
