@@ -15,7 +15,11 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/spf13/cobra"
+
 	"github.com/gramstore/gramstore/algo"
+	"github.com/gramstore/gramstore/internal/base/guard"
+	"github.com/gramstore/gramstore/internal/base/version"
 	"github.com/gramstore/gramstore/internal/exec/engine"
 )
 
@@ -59,19 +63,31 @@ type permanentError struct{ error }
 
 // run runs a command line and returns the exit status.
 func (a *app) run(ctx context.Context, args []string) int {
+	return a.execute(ctx, a.rootCommand(), args)
+}
+
+func (a *app) execute(ctx context.Context, root *cobra.Command, args []string) int {
 	a.start = time.Now()
-	root := a.rootCommand()
 	root.SetArgs(args)
-	cmd, err := root.ExecuteContextC(ctx)
-	a.close()
+	var cmd *cobra.Command
+	err := guard.Do(func() (err error) {
+		defer a.close()
+		cmd, err = root.ExecuteContextC(ctx)
+		return err
+	})
 	if err == nil {
 		return 0
+	}
+	if bug, ok := errors.AsType[*guard.Panic](err); ok {
+		fmt.Fprintf(a.stderr, "gramstore: %s; this is a bug in gramstore %s: please report it, with this line and your command\n",
+			oneLine(bug), version.String())
+		return exitFailure
 	}
 	if ctx.Err() != nil {
 		fmt.Fprintln(a.stderr, "gramstore: interrupted")
 		return exitInterrupted
 	}
-	line := "gramstore: " + strings.Join(strings.Fields(err.Error()), " ")
+	line := "gramstore: " + oneLine(err)
 	_, misused := errors.AsType[usageError](err)
 	if !a.running || misused || errors.Is(err, algo.ErrInvalid) {
 		fmt.Fprintf(a.stderr, "%s (see %s --help)\n", line, cmd.CommandPath())
@@ -83,3 +99,5 @@ func (a *app) run(ctx context.Context, args []string) int {
 	}
 	return exitFailure
 }
+
+func oneLine(err error) string { return strings.Join(strings.Fields(err.Error()), " ") }
