@@ -134,7 +134,7 @@ chance of delta. An imported matrix carries the exact value, which auto prints.`
 			}
 			f := fields{"frobenius_squared": norm.Squared, "frobenius": math.Sqrt(norm.Squared), "interval": norm.Interval, "samples": norm.Samples}
 			return a.printJob(ctx, norm.Report, f, func(w io.Writer) {
-				if norm.Samples == 0 {
+				if norm.Samples == 0 && norm.Interval[0] == norm.Interval[1] {
 					fmt.Fprintf(w, "frobenius  %.10g\nsquared    %.10g (exact)\n", math.Sqrt(norm.Squared), norm.Squared)
 					return
 				}
