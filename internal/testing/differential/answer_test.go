@@ -83,6 +83,12 @@ func newAnswer(rows []int, entry mt.Entry) *answer {
 
 func (w *answer) norm() float64 { return math.Sqrt(w.squares) }
 
+// bestError returns the least |A - B|_F^2 / |A|_F^2 for B of rank k.
+func (w *answer) bestError(k int) float64 {
+	top := w.values()[:k]
+	return 1 - floats.Dot(top, top)/w.squares
+}
+
 // times returns A x.
 func (w *answer) times(x mat.Matrix) *mat.Dense {
 	var product mat.Dense

@@ -49,8 +49,7 @@ func lowRank(o spectralOptions, tolerance float64) func(*trial) {
 		difference.Mul(f.X, f.Y.T())
 		difference.Sub(t.want.a, &difference)
 		actual := []float64{math.Pow(difference.Norm(2), 2) / t.want.squares}
-		top := t.want.values()[:k]
-		t.near("the squared error", actual, []float64{1 - floats.Dot(top, top)/t.want.squares}, tolerance)
+		t.near("the squared error", actual, []float64{t.want.bestError(k)}, tolerance)
 		if f.ErrorInterval[0] == f.ErrorInterval[1] {
 			t.near("the error reported as exact", []float64{f.RelativeError}, actual, 1e-9)
 		} else {
