@@ -165,5 +165,5 @@ func (b *s3Bucket) describe(verb, key string, err error) error {
 	default:
 		hint = cmp.Or(tlsHint(err), "check the server and the network")
 	}
-	return fmt.Errorf("%s %s: %w (endpoint %s; credentials: %s): %s", verb, b.URL(key), err, b.endpoint, b.source.name, hint)
+	return fmt.Errorf("%s %s: %w (endpoint %s; credentials: %s): %s", verb, b.URL(key), err, b.endpoint, b.source.Name, hint)
 }

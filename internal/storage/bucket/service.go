@@ -29,18 +29,15 @@ type service struct {
 }
 
 func newService(c Config, count *counters) (*service, error) {
-	set, err := resolve(c)
-	if err != nil {
-		return nil, err
-	}
-	base, err := newHTTPTransport(c.Concurrency)
+	base := newHTTPTransport(c.Concurrency)
+	set, err := resolve(c, base)
 	if err != nil {
 		return nil, err
 	}
 	s := &service{
 		settings:    set,
 		transport:   &transport{base: base, count: count},
-		keys:        newKeyring(set.source, base, c.Retry.StallTimeout),
+		keys:        newKeyring(set.source),
 		policy:      c.Retry,
 		count:       count,
 		hedger:      hedger{floor: hedgeFloor, count: count},
@@ -71,6 +68,7 @@ func (s *service) try(ctx context.Context, l *limiter, f func(context.Context) e
 	if err := s.keys.ensure(ctx); err != nil {
 		return err
 	}
+	defer s.keys.review(ctx, s.keys.state.Load(), &err)
 	ticket, err := l.acquire(ctx)
 	if err != nil {
 		return err

@@ -2,43 +2,51 @@ package bucket
 
 import (
 	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"os"
-	"path/filepath"
 	"strings"
 
 	"github.com/minio/minio-go/v7/pkg/s3utils"
-	"gopkg.in/ini.v1"
+
+	"github.com/gramstore/gramstore/internal/storage/login"
 )
 
 // settings says where requests go and who signs them.
 type settings struct {
 	endpoint *url.URL
 	region   string // empty only on AWS, which is then asked for each bucket's
-	source   credentialSource
+	source   login.Source
 }
 
-// resolve fills the gaps in c from the environment and then the shared files,
-// which it reads only if a gap is left. It contacts nobody.
-func resolve(c Config) (s settings, err error) {
-	endpoint := cmp.Or(c.Endpoint, os.Getenv("AWS_ENDPOINT_URL_S3"), os.Getenv("AWS_ENDPOINT_URL"))
-	s.region = cmp.Or(c.Region, os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION"))
-	if s.source, err = directSource(c); err != nil {
+// resolve fills the gaps in c from the environment and then the shared files. It
+// has base trust the authorities that they name, and contacts nobody.
+func resolve(c Config, base *http.Transport) (s settings, err error) {
+	s.source, err = directSource(c)
+	if err != nil {
 		return s, err
 	}
-	if endpoint == "" || s.region == "" || s.source.fetch == nil {
-		p, err := loadProfile()
+	needsLogin := s.source.IsZero() && !c.Anonymous
+	profile, err := login.Load(context.Background(), needsLogin) // it reads two small files
+	endpoint := cmp.Or(c.Endpoint, profile.Endpoint("s3"))
+	s.region = cmp.Or(c.Region, profile.Region())
+	if err != nil && (needsLogin || endpoint == "" || s.region == "") {
+		return s, err
+	}
+	mayUseTLS := needsLogin || !strings.HasPrefix(endpoint, "http://")
+	if err := trust(base, profile); err != nil && mayUseTLS {
+		return s, err
+	}
+	if needsLogin {
+		client := &http.Client{Transport: base, Timeout: c.Retry.StallTimeout}
+		s.source, err = profile.Source(login.Options{Region: s.region, Client: client, InstanceRole: c.InstanceRole})
 		if err != nil {
 			return s, err
-		}
-		endpoint = cmp.Or(endpoint, p.s3Endpoint, p.values["endpoint_url"])
-		s.region = cmp.Or(s.region, p.values["region"])
-		if s.source.fetch == nil {
-			if s.source, err = indirectSource(c, p, s.region); err != nil {
-				return s, err
-			}
 		}
 	}
 	if endpoint == "" {
@@ -48,11 +56,42 @@ func resolve(c Config) (s settings, err error) {
 		}
 		return s, nil
 	}
-	if s.endpoint, err = parseEndpoint(endpoint); err != nil {
+	s.endpoint, err = parseEndpoint(endpoint)
+	if err != nil {
 		return s, err
 	}
 	s.region = cmp.Or(s.region, s3utils.GetRegionFromURL(*s.endpoint), "us-east-1")
 	return s, nil
+}
+
+// directSource returns the source that c or the key variables give, if any.
+func directSource(c Config) (login.Source, error) {
+	switch {
+	case c.Anonymous && (c.InstanceRole || c.AccessKey != ""):
+		return login.Source{}, errors.New("--anonymous excludes --instance-role and explicit keys: choose one")
+	case c.Anonymous:
+		return login.Source{Name: "none, by --anonymous"}, nil
+	case c.AccessKey != "" || c.SecretKey != "":
+		return login.Static("the program's options", c.AccessKey, c.SecretKey, c.SessionToken)
+	}
+	return login.FromEnvironment()
+}
+
+// trust has t trust only the profile's certificate authorities, if it names any.
+func trust(t *http.Transport, profile login.Profile) error {
+	path, setting := profile.CABundle()
+	if path == "" {
+		return nil
+	}
+	pem, err := os.ReadFile(path)
+	if err != nil {
+		return fmt.Errorf("%s: %w", setting, err)
+	}
+	t.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool()}
+	if !t.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
+		return fmt.Errorf("%s: %s holds no certificate in PEM form", setting, path)
+	}
+	return nil
 }
 
 func parseEndpoint(endpoint string) (*url.URL, error) {
@@ -64,64 +103,4 @@ func parseEndpoint(endpoint string) (*url.URL, error) {
 		return nil, fmt.Errorf("endpoint %q is not valid: write http://host[:port] or https://host[:port], with no path", endpoint)
 	}
 	return u, nil
-}
-
-// profile is one profile of the shared config and credentials files, merged.
-type profile struct {
-	name       string
-	values     map[string]string
-	s3Endpoint string // from its services section
-}
-
-func loadProfile() (profile, error) {
-	p := profile{name: cmp.Or(os.Getenv("AWS_PROFILE"), "default"), values: map[string]string{}}
-	config, configPath, err := loadShared("AWS_CONFIG_FILE", "config")
-	if err != nil {
-		return p, err
-	}
-	secrets, secretsPath, err := loadShared("AWS_SHARED_CREDENTIALS_FILE", "credentials")
-	if err != nil {
-		return p, err
-	}
-	found := false
-	merge := func(f *ini.File, name string) {
-		if section, err := f.GetSection(name); err == nil {
-			found = true
-			for _, key := range section.Keys() {
-				p.values[key.Name()] = key.Value()
-			}
-		}
-	}
-	if p.name == "default" {
-		merge(config, p.name)
-	}
-	merge(config, "profile "+p.name)
-	merge(secrets, p.name)
-	if !found && p.name != "default" {
-		return p, fmt.Errorf("profile %q is in neither %s nor %s: correct AWS_PROFILE, or unset it", p.name, configPath, secretsPath)
-	}
-	for _, line := range config.Section("services " + p.values["services"]).Key("s3").NestedValues() {
-		if name, value, _ := strings.Cut(line, "="); strings.TrimSpace(name) == "endpoint_url" {
-			p.s3Endpoint = strings.TrimSpace(value)
-		}
-	}
-	return p, nil
-}
-
-// loadShared reads the file that variable names, or ~/.aws/base. An absent file
-// is empty.
-func loadShared(variable, base string) (*ini.File, string, error) {
-	name := os.Getenv(variable)
-	if home, err := os.UserHomeDir(); name == "" && err == nil {
-		name = filepath.Join(home, ".aws", base)
-	}
-	text, err := os.ReadFile(name)
-	if err != nil && !absent(err) {
-		return nil, name, fmt.Errorf("%w: mend it, or point %s elsewhere", err, variable)
-	}
-	f, err := ini.LoadSources(ini.LoadOptions{AllowNestedValues: true, SpaceBeforeInlineComment: true}, text)
-	if err != nil { // its text quotes the line, which may hold a secret
-		return nil, name, fmt.Errorf("%s has a line that is neither [section] nor name = value: mend it, or point %s elsewhere", name, variable)
-	}
-	return f, name, nil
 }

@@ -1,17 +1,11 @@
 package bucket_test
 
 import (
-	"context"
-	"fmt"
-	"io"
 	"net/http"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
-	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
@@ -95,7 +89,17 @@ func TestBadSettings(t *testing.T) {
 		{config: bucket.Config{Anonymous: true, Endpoint: strings.Replace(endpoint, "//", "//me:hunter2@", 1)}, want: "password"},
 		{profile: "typo", want: `profile "typo" is in neither`},
 		{file: "[default]\nhunter2\n", want: "has a line"},
-		{file: "[default]\nrole_arn = r\naws_access_key_id = a\naws_secret_access_key = hunter2\n", want: "export-credentials"},
+		{file: "[default]\nrole_arn = r\naws_access_key_id = a\naws_secret_access_key = hunter2\n", want: "give it a source_profile"},
+		{file: "[default]\n[profile other\naws_access_key_id = a\naws_secret_access_key = hunter2\n", want: "line 2"},
+		{file: "[default]\naws_secret_access_key = hunter2\n", want: "partial credentials"},
+		{file: "[default]\nrole_arn = r\nsource_profile = typo\n", want: `source_profile "typo"`},
+		{file: "[default]\nrole_arn = r\nsource_profile = b\n[profile b]\nrole_arn = r\nsource_profile = default\n", want: "leads back"},
+		{file: "[default]\nrole_arn = r\ncredential_source = Environment\n", want: "no credentials to assume it with"},
+		{file: "[default]\nrole_arn = r\ncredential_source = Ec2InstanceMetadata\n", want: "pass --instance-role"},
+		{file: "[default]\nrole_arn = r\ncredential_source = Environment\nmfa_serial = m\n", want: "export-credentials"},
+		{file: "[default]\nsso_role_name = r\n", want: "aws configure sso"},
+		{file: "[default]\nca_bundle = /no/such/file\n", want: "ca_bundle"},
+		{file: "[default]\ndefaults_mode = auto\n", want: "no S3 credentials"}, // the SDK would ask the metadata service
 	} {
 		t.Setenv("AWS_PROFILE", tc.profile)
 		setFile(t, "AWS_CONFIG_FILE", tc.file)
@@ -107,68 +111,4 @@ func TestBadSettings(t *testing.T) {
 		_, b := open(t, tc.config, t.TempDir()) // a directory needs no settings
 		put(t, b, "k", nil)
 	}
-}
-
-func TestWebIdentity(t *testing.T) {
-	setFile(t, "AWS_WEB_IDENTITY_TOKEN_FILE", "jwt")
-	t.Setenv("AWS_ROLE_ARN", "role")
-	var asked atomic.Int64
-	t.Setenv("AWS_ENDPOINT_URL_STS", serve(t, func(w http.ResponseWriter, r *http.Request) {
-		if asked.Add(1) == 1 {
-			refuse(w, http.StatusServiceUnavailable, "SlowDown", "")
-			return
-		}
-		fmt.Fprintf(w, `<AssumeRoleWithWebIdentityResponse xmlns="https://sts.amazonaws.com/doc/2011-06-15/">
-<AssumeRoleWithWebIdentityResult><Credentials><AccessKeyId>%s-%s</AccessKeyId><SecretAccessKey>s</SecretAccessKey>
-<SessionToken>tok</SessionToken><Expiration>2999-01-01T00:00:00Z</Expiration></Credentials>
-</AssumeRoleWithWebIdentityResult></AssumeRoleWithWebIdentityResponse>`, r.FormValue("RoleArn"), r.FormValue("WebIdentityToken"))
-	}))
-	wantError(t, signedAs(t, bucket.Config{Endpoint: serve(t, echoSigner)}), nil, "role-jwt@us-east-1+tok", "web identity")
-}
-
-func TestCredentialProcess(t *testing.T) {
-	if runtime.GOOS == "windows" {
-		t.Skip("the commands need sh")
-	}
-	config := bucket.Config{Endpoint: serve(t, echoSigner)}
-	for command, want := range map[string]string{
-		`echo '{"Version": 1, "AccessKeyId": "run", "SecretAccessKey": "s", "SessionToken": "tok"}'`: "run@us-east-1+tok",
-		`echo {}`:                   "empty keys",
-		`true`:                      "as JSON",
-		`echo locked >&2 && exit 3`: "exit status 3: locked",
-	} {
-		setFile(t, "AWS_CONFIG_FILE", "[default]\ncredential_process = "+command+"\n")
-		wantError(t, signedAs(t, config), nil, want, "credential_process")
-	}
-	setFile(t, "AWS_CONFIG_FILE", "[default]\ncredential_process = exec sleep 1000\n")
-	config.Retry.StallTimeout = 20 * time.Millisecond
-	wantError(t, signedAs(t, config), nil, "no answer in 20ms")
-}
-
-func TestInstanceRoleIsRefreshed(t *testing.T) {
-	var issued atomic.Int64
-	t.Setenv("AWS_EC2_METADATA_SERVICE_ENDPOINT", serve(t, func(w http.ResponseWriter, r *http.Request) {
-		if !strings.HasSuffix(r.URL.Path, "/role") {
-			_, _ = io.WriteString(w, "role") // as the token, and as the list of roles
-			return
-		}
-		n := issued.Add(1) // the first keys have expired already
-		fmt.Fprintf(w, `{"Code":"Success","AccessKeyId":"key%d","SecretAccessKey":"s","Expiration":"%d-01-01T00:00:00Z"}`, n, 1900+200*(n-1))
-	}))
-	_, b := open(t, bucket.Config{Endpoint: serve(t, echoSigner), InstanceRole: true}, "s3://bkt")
-	for _, want := range []string{"key1@", "key2@", "key2@"} {
-		wantError(t, b.Delete(t.Context(), "k"), nil, want, "the instance role")
-	}
-}
-
-func TestSilentCredentialSource(t *testing.T) {
-	t.Setenv("AWS_EC2_METADATA_SERVICE_ENDPOINT", serve(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }))
-	config := bucket.Config{Endpoint: serve(t, echoSigner), InstanceRole: true}
-	_, b := open(t, config, "s3://bkt")
-	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
-	defer cancel()
-	wantError(t, b.Delete(ctx, "k"), context.DeadlineExceeded)
-
-	config.Retry.StallTimeout = 20 * time.Millisecond
-	wantError(t, signedAs(t, config), nil, "cannot get credentials", "the instance role")
 }

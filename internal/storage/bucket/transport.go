@@ -3,8 +3,6 @@ package bucket
 import (
 	"bytes"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"encoding/xml"
 	"fmt"
 	"hash/crc32"
@@ -12,7 +10,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptrace"
-	"os"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -20,8 +17,8 @@ import (
 	"github.com/minio/minio-go/v7"
 )
 
-func newHTTPTransport(concurrency int) (*http.Transport, error) {
-	t := &http.Transport{
+func newHTTPTransport(concurrency int) *http.Transport {
+	return &http.Transport{
 		Proxy:                 http.ProxyFromEnvironment,
 		DialContext:           (&net.Dialer{Timeout: 5 * time.Second}).DialContext,
 		TLSHandshakeTimeout:   10 * time.Second,
@@ -30,17 +27,6 @@ func newHTTPTransport(concurrency int) (*http.Transport, error) {
 		IdleConnTimeout:       15 * time.Second,
 		DisableCompression:    true, // offsets and lengths are those of the stored bytes
 	}
-	if name := os.Getenv("AWS_CA_BUNDLE"); name != "" {
-		pem, err := os.ReadFile(name)
-		if err != nil {
-			return nil, fmt.Errorf("AWS_CA_BUNDLE: %w", err)
-		}
-		t.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool()}
-		if !t.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("AWS_CA_BUNDLE: %s holds no certificate in PEM form", name)
-		}
-	}
-	return t, nil
 }
 
 // An exchange is one try of a request. It travels through minio-go to the
