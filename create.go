@@ -37,7 +37,7 @@ func Create(ctx context.Context, url string, a algo.Oracle, labels []string, opt
 	if n := len(diagonal); n == 0 || labels != nil && len(labels) != n {
 		return nil, fmt.Errorf("%w: the matrix has %d rows and %d labels", algo.ErrInvalid, n, len(labels))
 	}
-	var src source.Source = source.Plain[algo.Pair]{N: len(diagonal), Oracle: a}
+	var src source.Source = source.Plain{N: len(diagonal), Oracle: a}
 	if p, ok := a.(step.Provider); ok {
 		src = p.Backend().Source
 	}

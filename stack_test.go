@@ -26,7 +26,7 @@ func storeInBlocks(t *testing.T, s s3test.Server, url string, m *algotest.Matrix
 	client := bucket.NewClient(s.Config())
 	defer client.Close()
 	target := ingest.Target{URL: url, BlockBytes: blockBytes, ShardBytes: int64(2 * m.N * m.N)}
-	_, err := ingest.FromSource(t.Context(), process.Resources{Client: client, Memory: size.GiB, Concurrency: 8}, target, source.Plain[algo.Pair]{N: m.N, Oracle: m}, nil, false)
+	_, err := ingest.FromSource(t.Context(), process.Resources{Client: client, Memory: size.GiB, Concurrency: 8}, target, source.Plain{N: m.N, Oracle: m}, nil, false)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -14,8 +14,10 @@ import (
 	"github.com/gramstore/gramstore/internal/base/guard"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/method/rpcholesky"
 	"github.com/gramstore/gramstore/internal/numeric/random"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 )
 
 // job is one call of a routine: its view of the matrix, its memory and its report.
@@ -23,11 +25,13 @@ type job struct {
 	opts    Options
 	backend step.Backend
 	runner  *step.Runner
-	hold    *source.Hold
-	// layout prices choices; see source.Layout.Nominal.
+	held    *source.HeldRows
+	// layout prices choices; see price.Model.Nominal.
 	layout   source.Layout
 	n        int
 	diagonal []float64
+	// norms has the squared lengths of the rows, if they are stored for this view.
+	norms []float64
 	// trace and diagonalSquares sum the magnitudes and the squares of the diagonal.
 	trace, diagonalSquares float64
 	stream                 random.Stream
@@ -39,9 +43,10 @@ type job struct {
 }
 
 // run calls routine with a job on a, and returns the job's report.
-func run(ctx context.Context, a Oracle, opts Options, routine func(*job) error) (Report, error) {
+func run(ctx context.Context, a Oracle, opts Options, routine func(*job) error) (_ Report, err error) {
+	defer guard.Catch(&err)
 	if opts.PhiMax != 0 && !(opts.PhiMax >= 1 && opts.PhiMax <= 1e12) {
-		return Report{}, invalid("--phi-max is %g, but must lie between 1 and 1e12", opts.PhiMax)
+		return Report{}, fault.Invalid("--phi-max is %g, but must lie between 1 and 1e12", opts.PhiMax)
 	}
 	backend, err := backendOf(ctx, a)
 	if err != nil {
@@ -49,8 +54,9 @@ func run(ctx context.Context, a Oracle, opts Options, routine func(*job) error) 
 	}
 	opts.Memory, opts.TempDir = cmp.Or(opts.Memory, backend.Memory, budget.Default), cmp.Or(opts.TempDir, backend.TempDir)
 	j := &job{opts: opts, backend: backend, stream: random.New(opts.Seed)}
-	if err = j.open(ctx); err == nil {
-		defer j.hold.Release()
+	err = j.open(ctx)
+	if err == nil {
+		defer j.held.Release()
 		err = routine(j)
 	}
 	if err != nil && backend.Explain != nil {
@@ -60,26 +66,34 @@ func run(ctx context.Context, a Oracle, opts Options, routine func(*job) error) 
 }
 
 func (j *job) open(ctx context.Context) error {
-	view := source.View{PhiMax: j.opts.PhiMax}
 	whole, norms, err := j.readVectors(ctx)
-	if err == nil && j.opts.Keep != nil {
-		view.Keep, err = sortKeep(j.opts.Keep, len(whole))
-	}
 	if err != nil {
 		return err
 	}
-	src, diagonal := view.Apply(j.backend.Source, whole)
-	j.layout, j.n, j.diagonal = src.Layout().Nominal(), len(diagonal), diagonal
-	if err := fault.CheckDiagonal(diagonal, view.PhiMax > 0); err != nil {
+	var keep []int
+	if j.opts.Keep != nil {
+		if keep, err = sortKeep(j.opts.Keep, len(whole)); err != nil {
+			return err
+		}
+	}
+	views := source.Select(keep, j.opts.PhiMax)
+	src, diagonal := views.Apply(j.backend.Source, whole)
+	j.layout, j.n, j.diagonal = src.Layout(), len(diagonal), diagonal
+	j.layout.Model = j.layout.Nominal()
+	if err := fault.CheckDiagonal(diagonal, !views.KeepsEntries()); err != nil {
 		return j.layout.InWhole(err)
 	}
 	for _, d := range diagonal {
-		j.trace, j.diagonalSquares = j.trace+math.Abs(d), j.diagonalSquares+d*d
+		j.trace += math.Abs(d)
+		j.diagonalSquares += d * d
 	}
-	j.hold = source.NewHold(src, 0, j.n, 0, j.opts.TempDir)
-	j.runner = &step.Runner{View: view, Remote: j.backend.Remote, Progress: j.opts.Progress,
-		Env: step.Env{Matrix: j.hold, Hold: j.hold, Diagonal: diagonal, TempDir: j.opts.TempDir}}
-	j.report = Report{N: j.n, Index: view.Keep}
+	if len(views) == 0 {
+		j.norms = norms
+	}
+	j.held = source.NewHeldRows(src, 0, j.n, 0, j.opts.TempDir)
+	j.runner = &step.Runner{Views: views, Remote: j.backend.Remote, Progress: j.opts.Progress,
+		Env: step.Env{Matrix: j.held, Held: j.held, Diagonal: diagonal, TempDir: j.opts.TempDir}}
+	j.report = Report{N: j.n, Index: keep}
 	j.checkNorms(norms)
 	return nil
 }
@@ -88,7 +102,7 @@ func (j *job) open(ctx context.Context) error {
 // the rows as the job will see them.
 func (j *job) readVectors(ctx context.Context) (diagonal, norms []float64, err error) {
 	g := guard.New()
-	if j.backend.Norms != nil && j.opts.PhiMax == 0 {
+	if j.backend.Norms != nil && source.Select(nil, j.opts.PhiMax).KeepsEntries() {
 		g.Go(func() (err error) { norms, err = j.backend.Norms(ctx); return err })
 	}
 	diagonal, err = j.backend.Diagonal(ctx)
@@ -114,14 +128,14 @@ func (j *job) checkNorms(norms []float64) {
 func sortKeep(keep []int, n int) ([]int, error) {
 	sorted := slices.Sorted(slices.Values(keep))
 	if len(sorted) == 0 {
-		return nil, invalid("--keep selects no rows")
+		return nil, fault.Invalid("--keep selects no rows")
 	}
 	for k, i := range sorted {
 		if i < 0 || i >= n {
-			return nil, invalid("--keep has row %d, but the matrix has rows 0 to %d", i, n-1)
+			return nil, fault.Invalid("--keep has row %d, but the matrix has rows 0 to %d", i, n-1)
 		}
 		if k > 0 && i == sorted[k-1] {
-			return nil, invalid("--keep has row %d twice", i)
+			return nil, fault.Invalid("--keep has row %d twice", i)
 		}
 	}
 	return sorted, nil
@@ -130,27 +144,34 @@ func sortKeep(keep []int, n int) ([]int, error) {
 // vectors returns the bytes of k vectors of length n.
 func (j *job) vectors(k int) int64 { return 8 * int64(k) * int64(j.n) }
 
-// reserve sets aside the memory that the routine cannot do without, beside a few
-// vectors that every job has. What is left goes to held rows and to running
+// baseBytes returns the memory of the few vectors that every job has.
+func (j *job) baseBytes() int64 {
+	whole, _ := j.layout.Whole()
+	bytes := j.vectors(4) + 8*int64(whole)
+	if j.backend.Norms != nil {
+		bytes += 8 * int64(whole)
+	}
+	return bytes
+}
+
+// reserve sets aside the memory that the routine cannot do without.
+// What is left goes to held rows and to running
 // several parts at once; neither changes a result.
 func (j *job) reserve(bytes int64) error {
-	need := bytes + j.vectors(4) + 8*int64(j.layout.Grid.N)
-	if j.backend.Norms != nil {
-		need += 8 * int64(j.layout.Grid.N)
-	}
+	need := bytes + j.baseBytes()
 	j.spare = budget.Split(j.opts.Memory).Workspace - need
 	if floor := budget.For(need); j.opts.Memory < floor {
-		return marked{fmt.Errorf("--memory %s is below the floor for this job at n = %d: give it --memory %s or more, or ask for less",
-			size.Flag(j.opts.Memory), j.n, size.Flag(floor)), ErrMemory}
+		return fault.Mark(fmt.Errorf("--memory %s is below the floor for this job at n = %d: give it --memory %s or more, or ask for less",
+			size.Flag(j.opts.Memory), j.n, size.Flag(floor)), ErrMemory)
 	}
 	j.runner.Env.Memory = min(j.spare/4, 256*size.MiB)
-	return j.hold.Limit(j.spare - j.runner.Env.Memory)
+	return j.held.Limit(j.spare - j.runner.Env.Memory)
 }
 
 // release drops the held rows, unless they are the whole matrix.
 func (j *job) release() {
-	if !j.hold.HasAll() {
-		j.hold.Release()
+	if !j.held.HasAll() {
+		j.held.Release()
 	}
 }
 
@@ -158,11 +179,41 @@ func (j *job) release() {
 func (j *job) copyAll(ctx context.Context) error {
 	j.runner.Remote = nil
 	j.runner.Report("copying the matrix", 0, 1)
-	return j.hold.LoadAll(ctx)
+	return j.held.LoadAll(ctx)
 }
 
-// hasNorms reports whether stored row norms describe the job's view.
-func (j *job) hasNorms() bool { return j.backend.Norms != nil && j.runner.View.Whole() }
+// copyBytes returns the size of a local copy of the matrix.
+func (j *job) copyBytes() float64 {
+	return float64(j.n) * float64(j.n) * float64(j.layout.ValueWidth())
+}
+
+// small reports whether the matrix may be copied, so that any computation reads it once.
+func (j *job) small() bool { return j.copyBytes() <= smallBytes }
+
+// matrix returns the steps on chosen rows.
+func (j *job) matrix() step.Matrix { return step.Matrix{Runner: j.runner} }
+
+// operator drops any held rows, reserves bytes, and returns the matrix for up to so
+// many passes. They run on a local copy if it fits in the memory that is left, or
+// with alwaysCopy even if it must spill.
+func (j *job) operator(ctx context.Context, bytes int64, passes int, alwaysCopy bool) (*step.Operator, error) {
+	j.release()
+	if err := j.reserve(bytes); err != nil {
+		return nil, err
+	}
+	fits := j.copyBytes() <= float64(j.spare-j.runner.Env.Memory)
+	worthCopying := j.layout.Fetched() && fits && passes > 1 && j.runner.Remote == nil
+	if alwaysCopy || worthCopying {
+		if err := j.copyAll(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return step.NewOperator(j.runner), nil
+}
+
+func (j *job) newCholesky() *rpcholesky.Factorization {
+	return rpcholesky.New(j.matrix(), j.layout.Precision, j.stream)
+}
 
 // phi returns the bound on |A_ij| / sqrt|A_ii A_jj|.
 func (j *job) phi() float64 { return max(1, j.opts.PhiMax) }
@@ -179,17 +230,22 @@ func (j *job) warn(format string, args ...any) {
 // scanWeight returns the cost of one scan, against which all else is measured.
 func (j *job) scanWeight() float64 { return j.layout.Scan().Weight() }
 
-// plan reports, for a dry run, the cost that price gives for the real storage.
-func (j *job) plan(atMost bool, price func(source.Layout) source.Cost) {
-	l := j.hold.Layout()
-	c := price(l)
+// pricing gives the cost of some work, at any storage's prices.
+type pricing func(price.Model) price.Cost
+
+func free(price.Model) price.Cost { return price.Cost{} }
+
+// plan reports, for a dry run, the cost of some work on the real storage.
+func (j *job) plan(atMost bool, cost pricing) {
+	l := j.held.Layout()
+	c := cost(l.Model)
 	whole := func(x float64) int64 { return int64(math.Ceil(min(x, 1<<62))) }
 	j.report.Plan = Plan{Requests: whole(c.Requests), Bytes: whole(c.Bytes), Share: c.Bytes / l.Bytes(), AtMost: atMost}
 }
 
 // noteTriangle warns a job that gathers rows from a triangle.
 func (j *job) noteTriangle() {
-	if rows := j.layout.Rows(64).Weight(); j.layout.Grid.Lower && j.layout.Bytes() > smallBytes/8 {
+	if rows := j.layout.Rows(64).Weight(); j.layout.Triangular() && j.layout.Bytes() > smallBytes/8 {
 		j.warn("the file holds one triangle, so its columns are scattered: 64 of them cost %.2g scans. "+
 			"gramstore import costs one scan and makes each column one read", rows/j.scanWeight())
 	}

@@ -1,7 +1,6 @@
 package algo
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
@@ -18,18 +17,6 @@ var (
 	// or with a diagonal that no method accepts.
 	ErrNotPSD = fault.ErrNotPSD
 )
-
-// marked is an error that matches a sentinel without repeating its text.
-type marked struct {
-	error
-	kind error
-}
-
-func (m marked) Unwrap() []error { return []error{m.error, m.kind} }
-
-func invalid(format string, args ...any) error {
-	return marked{fmt.Errorf(format, args...), ErrInvalid}
-}
 
 // Method names a way to compute a result. Each routine lists those it takes.
 type Method string
@@ -66,7 +53,7 @@ func (m *Method) oneOf(flag string, others ...Method) error {
 	for _, o := range others {
 		names = append(names, string(o))
 	}
-	return invalid("unknown %s %q: choose from %s", flag, string(*m), strings.Join(names, ", "))
+	return fault.Invalid("unknown %s %q: choose from %s", flag, string(*m), strings.Join(names, ", "))
 }
 
 // Options are common to all routines.
@@ -123,7 +110,7 @@ func fraction(flag string, v *float64, fallback float64) error {
 		*v = fallback
 	}
 	if !(*v > 0 && *v < 1) {
-		return invalid("%s is %g, but must lie between 0 and 1", flag, *v)
+		return fault.Invalid("%s is %g, but must lie between 0 and 1", flag, *v)
 	}
 	return nil
 }

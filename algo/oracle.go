@@ -5,12 +5,15 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/gramstore/gramstore/coordinator"
+	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/store/block"
 )
 
 // Pair is the place of an entry.
-type Pair struct{ Row, Col int }
+type Pair = block.Pair
 
 // Oracle gives access to a symmetric matrix. Its methods may be called from
 // several goroutines at once.
@@ -38,7 +41,7 @@ type function struct {
 
 func (f function) Diagonal(ctx context.Context) ([]float64, error) {
 	if f.n < 1 {
-		return nil, invalid("the matrix has %d rows, and needs at least 1", f.n)
+		return nil, fault.Invalid("the matrix has %d rows, and needs at least 1", f.n)
 	}
 	diagonal := make([]float64, f.n)
 	for i := range diagonal {
@@ -48,8 +51,8 @@ func (f function) Diagonal(ctx context.Context) ([]float64, error) {
 }
 
 func (f function) Entries(ctx context.Context, at []Pair, dst []float64) error {
-	if err := source.CheckEntries(f.n, at, dst); err != nil {
-		return marked{err, ErrInvalid}
+	if err := fault.CheckEntries(f.n, at, dst); err != nil {
+		return err
 	}
 	for k, p := range at {
 		dst[k] = f.entry(p.Row, p.Col)
@@ -58,8 +61,8 @@ func (f function) Entries(ctx context.Context, at []Pair, dst []float64) error {
 }
 
 func (f function) Rows(ctx context.Context, rows []int, lo, hi int, dst *mat.Dense) error {
-	if err := source.CheckRows(f.n, rows, lo, hi, dst); err != nil {
-		return marked{err, ErrInvalid}
+	if err := fault.CheckRows(f.n, rows, lo, hi, dst); err != nil {
+		return err
 	}
 	for k := 0; k < len(rows) && lo < hi && ctx.Err() == nil; k++ {
 		out := dst.RawRowView(k)
@@ -73,14 +76,26 @@ func (f function) Rows(ctx context.Context, rows []int, lo, hi int, dst *mat.Den
 // backendOf returns the oracle's own backend, or one made of its public methods.
 func backendOf(ctx context.Context, a Oracle) (step.Backend, error) {
 	if a == nil {
-		return step.Backend{}, invalid("the oracle is nil")
+		return step.Backend{}, fault.Invalid("the oracle is nil")
 	}
 	if p, ok := a.(step.Provider); ok {
 		return p.Backend(), nil
 	}
+	if c, ok := a.(*coordinator.Coordinator); ok {
+		return coordinatorBackend(ctx, c)
+	}
 	diagonal, err := a.Diagonal(ctx)
 	return step.Backend{
-		Source:   source.Plain[Pair]{N: len(diagonal), Oracle: a},
+		Source:   source.Plain{N: len(diagonal), Oracle: a},
 		Diagonal: func(context.Context) ([]float64, error) { return diagonal, nil },
 	}, err
+}
+
+func coordinatorBackend(ctx context.Context, c *coordinator.Coordinator) (step.Backend, error) {
+	b := step.Backend{Source: source.Blocks{Coordinator: c}, Diagonal: c.Diagonal}
+	norms, err := c.Norms(ctx)
+	if norms != nil {
+		b.Norms = func(context.Context) ([]float64, error) { return norms, nil }
+	}
+	return b, err
 }

@@ -2,259 +2,169 @@ package algo
 
 import (
 	"cmp"
-	"context"
-	"errors"
 
-	"github.com/gramstore/gramstore/internal/base/size"
-	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 )
 
-const (
-	// smallBytes is the largest matrix that is copied, to memory or a temporary
-	// file, so that an exact computation reads it once.
-	smallBytes = 2 * size.GiB
-	// effortColumns is the most columns that a job without a target reads.
-	effortColumns = 1000
-	// usualColumns is what planning expects of a job that stops by itself.
-	usualColumns = 256
-	// fewPasses is about what it takes to catch up with a sampled start.
-	fewPasses = 5
-	// flopsPerByte is the arithmetic that takes as long as a byte of streaming.
-	flopsPerByte = 50
-)
+// fewPasses is about what it takes to catch up with a sampled start.
+const fewPasses = 5
 
 // arithmetic returns the weight of some products, and of the eigenvalues of a
 // matrix of order s, whose 4s^3/3 operations run at about a sixth of their speed.
-func arithmetic(s, products float64) float64 { return (products + 8*s*s*s) / flopsPerByte }
+func arithmetic(s, products float64) float64 { return (products + 8*s*s*s) / price.FlopsPerByte }
 
-func (t *task) copyBytes() float64 {
-	return float64(t.n) * float64(t.n) * float64(t.layout.ValueWidth())
+// planner chooses among the methods for Eigen and LowRank by their prices, and falls
+// back from one to another.
+type planner struct {
+	job *job
+	req *request
+
+	cholesky      choleskyPlan
+	lengthSquared lengthSquaredPlan
+	passes        passPlan
 }
 
-// small reports whether an exact computation costs one scan.
-func (t *task) small() bool { return t.copyBytes() <= smallBytes }
-
-// samplesFromCopy reports whether a method that was asked for would read the
-// matrix several times over, in merged reads, and had better work on a copy.
-func (t *task) samplesFromCopy() bool {
-	l := t.layout
-	return t.small() && l.Gap > 0 && !l.Grid.Lower && t.runner.Remote == nil && t.sampledCost(t.report.Method).Weight() > 1.5*t.scanWeight()
-}
-
-// exactCost prices Method Scan.
-func (t *task) exactCost(l source.Layout) source.Cost {
-	if t.isDense() || t.holdsAll() {
-		return l.Scan()
-	}
-	passes, _ := t.stopRule()
-	return l.Scan().Times(float64(passes))
-}
-
-// columnLimit returns the most columns that the user's request allows.
-func (t *task) columnLimit() int {
-	switch {
-	case t.Columns > 0:
-		return min(t.Columns, t.n)
-	case t.bestEffort:
-		return min(max(effortColumns, 4*t.k), t.n)
-	}
-	return t.n
-}
-
-// likelyColumns returns the columns that RPCholesky is expected to read.
-func (t *task) likelyColumns() int {
-	return min(t.columnLimit(), cmp.Or(t.Columns, max(usualColumns, 2*t.k)))
+func newPlanner(j *job, r *request) *planner {
+	return &planner{j, r, choleskyPlan{j, r}, lengthSquaredPlan{j, r}, passPlan{j, r}}
 }
 
 // sampledCost prices the reading of a sampling method, but for its sampler.
-func (t *task) sampledCost(m Method) source.Cost {
+func (p *planner) sampledCost(m Method) price.Cost {
 	if m == LengthSquared {
-		return t.lengthSquaredCost(t.layout)
+		return p.lengthSquared.cost(p.job.layout)
 	}
-	return t.choleskyCost(t.layout, t.likelyColumns())
+	return choleskyCost(p.job.layout, p.cholesky.likely())
 }
 
 // sampledWeight adds the arithmetic to that.
-func (t *task) sampledWeight(m Method) float64 {
+func (p *planner) sampledWeight(m Method) float64 {
 	if m == LengthSquared {
-		return t.sampledCost(m).Weight() + t.lengthSquaredWork()
+		return p.lengthSquared.weight()
 	}
-	return t.choleskyWeight(t.likelyColumns())
+	return p.cholesky.weight(p.cholesky.likely())
+}
+
+// samplesFromCopy reports whether the chosen sampling method would read the matrix
+// several times over, in merged reads, and had better work on a copy.
+func (p *planner) samplesFromCopy() bool {
+	j := p.job
+	canCopy := j.small() && j.layout.Fetched() && !j.layout.Triangular() && j.runner.Remote == nil
+	return canCopy && p.sampledCost(j.report.Method).Weight() > 1.5*j.scanWeight()
 }
 
 // needsStart reports whether the passes should start from a sample at any price:
 // it was asked for, or they are too few to get far from random vectors.
-func (t *task) needsStart() bool {
-	return t.Passes > 0 && !t.isDense() && (t.Passes < fewPasses || t.Columns > 0)
+func (p *planner) needsStart() bool {
+	r := p.req
+	return r.Passes > 0 && !p.passes.isDense() && (r.Passes < fewPasses || r.Columns > 0)
 }
 
-// choose picks the method to start with.
-func (t *task) choose() {
-	method, reason := RPCholesky, "it gives the most accuracy per column on a psd matrix"
-	switch {
-	case t.Guaranteed && !t.lowRank:
-		t.chose(Scan, "the eigenvalue theorem leaves its constants open, so the guarantee comes from an exact computation")
-		return
-	case t.Guaranteed:
-		method, reason = LengthSquared, "the theorem is about this method"
-	case t.Method != Auto:
-		t.chose(t.Method, "")
-		return
-	case t.PhiMax > 0:
-		method, reason = LengthSquared, "a clipped matrix need not be psd"
-	case t.Sampler != Auto:
-		t.chose(LengthSquared, "--sampler belongs to this method")
-		return
-	case t.notPSD:
-		method, _ = t.fallback(t.diagonalSquares)
-		t.chose(method, reasonIndefinite)
-		return
+const reasonIndefinite = "rpcholesky needs a psd matrix, and this method does not"
+
+// choose returns the method to start with, and the reason for it.
+func (p *planner) choose() (Method, string) {
+	switch r := p.req; {
+	case r.Guaranteed && !r.lowRank:
+		return Scan, "the eigenvalue theorem leaves its constants open, so the guarantee comes from an exact computation"
+	case r.Method == Scan:
+		return Scan, ""
+	case r.Guaranteed:
+		return p.unlessScanIsCheaper(LengthSquared, "the theorem is about this method")
+	case r.Method != Auto:
+		return r.Method, ""
+	case r.PhiMax > 0:
+		return p.unlessScanIsCheaper(LengthSquared, "a clipped matrix need not be psd")
+	case r.Sampler != Auto:
+		return LengthSquared, "--sampler belongs to this method"
+	case p.job.notPSD:
+		other, _ := p.fallback(p.job.diagonalSquares)
+		return other, reasonIndefinite
 	}
-	weight := t.sampledWeight(method)
+	return p.unlessScanIsCheaper(RPCholesky, "it gives the most accuracy per column on a psd matrix")
+}
+
+func (p *planner) unlessScanIsCheaper(m Method, reason string) (Method, string) {
+	j, weight := p.job, p.sampledWeight(m)
 	switch {
-	case t.Method == Scan:
-		method, reason = Scan, ""
-	case t.layout.Grid.Lower && !t.isDense():
-		method, reason = Scan, "the columns of a triangle are scattered, so passes over the file are cheaper"
-	case t.needsStart():
-	case t.Passes > 0 && (t.isDense() || weight > t.scanWeight()/2):
-		method, reason = Scan, "a sampled start would cost about as much as a pass"
-	case weight >= 0.9*t.exactCost(t.layout).Weight():
-		method, reason = Scan, "reading the whole matrix is cheaper than the sample"
+	case j.layout.Triangular() && !p.passes.isDense():
+		return Scan, "the columns of a triangle are scattered, so passes over the file are cheaper"
+	case p.needsStart():
+	case p.req.Passes > 0 && (p.passes.isDense() || weight > j.scanWeight()/2):
+		return Scan, "a sampled start would cost about as much as a pass"
+	case weight >= 0.9*p.passes.cost(j.layout).Weight():
+		return Scan, "reading the whole matrix is cheaper than the sample"
 	}
-	t.chose(method, reason)
+	return m, reason
 }
 
 // fallback picks what Auto does in place of RPCholesky, and returns its weight.
 // squares is a lower bound on |A|_F^2, and so on a sampler's acceptance rate.
-func (t *task) fallback(squares float64) (Method, float64) {
-	exact, sampled := t.exactCost(t.layout).Weight(), t.sampledWeight(LengthSquared)
-	if !t.hasNorms() {
-		draws, _ := t.draws()
-		sampled += min(t.scanWeight(), proposalCost(t.layout, float64(draws)*t.trace*t.trace/squares).Weight())
+func (p *planner) fallback(squares float64) (Method, float64) {
+	j, r := p.job, p.req
+	exact, sampled := p.passes.cost(j.layout).Weight(), p.lengthSquared.weight()
+	if j.norms == nil {
+		draws, _ := p.lengthSquared.draws()
+		sampled += min(j.scanWeight(), proposalCost(j.layout, float64(draws)*j.trace*j.trace/squares).Weight())
 	}
-	if !t.needsStart() && (t.Passes > 0 || sampled >= exact || t.bestEffort && t.small()) {
+	prefersScan := r.Passes > 0 || sampled >= exact || r.bestEffort && j.small()
+	if prefersScan && !p.needsStart() {
 		return Scan, exact
 	}
 	return LengthSquared, sampled
 }
 
-const reasonIndefinite = "rpcholesky needs a psd matrix, and this method does not"
-
-// errSlow is how RPCholesky says that Auto's fallback would be cheaper.
-var errSlow = errors.New("the spectrum decays too slowly")
-
-// compute runs the chosen method, any fallback, and the passes.
-func (t *task) compute(ctx context.Context) (s *solution, err error) {
-	if t.noteTriangle(); t.report.Method != Scan && t.samplesFromCopy() {
-		if err := t.reserveStart(t.startBytes()); err != nil {
-			return nil, err
-		}
-		if err := t.copyAll(ctx); err != nil {
-			return nil, err
-		}
-	}
-	if t.report.Method == RPCholesky {
-		c := &cholesky{task: t}
-		s, err = c.solve(ctx)
-		indefinite := t.Method == Auto && errors.Is(err, ErrNotPSD)
-		if indefinite || errors.Is(err, errSlow) {
-			method, _ := t.fallback(max(c.squares, t.diagonalSquares))
-			t.chose(method, "the spectrum decays too slowly for rpcholesky")
-			t.release()
-		}
-		if indefinite {
-			t.warn("the matrix has negative eigenvalues beyond its rounding, so it is not psd")
-			t.report.Reason = reasonIndefinite
-		}
-	}
-	switch t.report.Method {
-	case LengthSquared:
-		s, err = t.lengthSquared(ctx)
-	case Scan:
-		return t.exact(ctx)
-	}
-	if err != nil || t.Passes == 0 {
-		return s, err
-	}
-	return t.refine(ctx, s)
-}
-
-// price plans a dry run.
-func (t *task) price(ctx context.Context) error {
-	t.noteTriangle()
-	var start func(source.Layout) source.Cost
-	draws := func(source.Layout) source.Cost { return source.Cost{} }
-	atMost := t.Passes > 0
-	switch t.report.Method {
-	case Scan:
-		t.plan(t.exactCost(t.layout) != t.layout.Scan(), t.exactCost)
-		return t.reserve(t.exactBytes())
-	case RPCholesky:
-		columns := t.mostColumns(t.trace, t.diagonalSquares)
-		atMost = atMost || t.Columns == 0
-		start = func(l source.Layout) source.Cost { return t.choleskyCost(l, columns) }
-	case LengthSquared:
-		s := t.newSampler(0)
-		s.count, _ = t.draws()
-		sampling, bound, err := s.price(ctx)
-		if err != nil {
-			return err
-		}
-		atMost = atMost || bound
-		draws, start = sampling, t.lengthSquaredCost
-	}
-	if t.samplesFromCopy() {
-		t.plan(atMost, func(l source.Layout) source.Cost { return draws(l).Plus(l.Scan()) })
-		return t.reserveStart(t.startBytes())
-	}
-	t.plan(atMost, func(l source.Layout) source.Cost {
-		cost := draws(l).Plus(start(l))
-		if t.Passes > 0 {
-			return cost.Plus(t.exactCost(l))
-		}
-		if t.lowRank {
-			return cost.Plus(l.Rows(float64(checkRows(min(t.columnLimit(), cmp.Or(t.Columns, effortColumns))))))
-		}
-		return cost
-	})
-	return t.reserveStart(t.startBytes())
-}
-
 // startBytes returns the memory that the chosen sampling method starts with.
-func (t *task) startBytes() int64 {
-	if t.report.Method == LengthSquared {
-		return t.lengthSquaredBytes()
+func (p *planner) startBytes() int64 {
+	if p.job.report.Method == LengthSquared {
+		return p.lengthSquared.bytes()
 	}
-	return t.choleskyBytes(min(t.n, cmp.Or(t.Columns, usualColumns)))
+	return p.cholesky.startBytes()
 }
 
-// width returns the number of vectors that a sampling method has to give.
-func (t *task) width() int {
-	if t.Passes > 0 {
-		return min(t.k+extraVectors/2, t.n)
+// reserve reserves for a sampling method, and for the passes after it, so that a
+// budget that is too small is refused before any work.
+func (p *planner) reserve(bytes int64) error {
+	if p.req.Passes > 0 {
+		bytes = max(bytes, p.passes.lanczosBytes())
 	}
-	return t.k
+	return p.job.reserve(max(bytes, p.startBytes()))
 }
 
-func (t *task) wantsVectors() bool { return t.Vectors || t.Passes > 0 }
-
-// resultBytes returns the memory of the vectors that a method leaves.
-func (t *task) resultBytes() int64 {
-	switch {
-	case t.lowRank:
-		return t.vectors(t.k + t.width() + 3)
-	case t.wantsVectors():
-		return t.vectors(t.width())
+// dryRun reports the plan of the chosen method.
+func (p *planner) dryRun() error {
+	j, r := p.job, p.req
+	var start pricing
+	draws, atMost := pricing(free), r.Passes > 0
+	switch j.report.Method {
+	case Scan:
+		j.plan(p.passes.cost(j.layout) != j.layout.Scan(), p.passes.cost)
+		return j.reserve(p.passes.scanBytes())
+	case RPCholesky:
+		columns := p.cholesky.most(j.trace, j.diagonalSquares)
+		atMost = atMost || r.Columns == 0
+		start = func(m price.Model) price.Cost { return choleskyCost(m, columns) }
+	case LengthSquared:
+		count, _ := p.lengthSquared.draws()
+		sampling, bound := p.lengthSquared.sampler(count).price()
+		atMost = atMost || bound
+		draws, start = sampling, p.lengthSquared.cost
 	}
-	return 0
+	j.plan(atMost, func(m price.Model) price.Cost {
+		if p.samplesFromCopy() {
+			return draws(m).Plus(m.Scan())
+		}
+		return draws(m).Plus(start(m)).Plus(p.afterSample(m))
+	})
+	return p.reserve(0)
 }
 
-// reserveStart reserves for a sampling method, and for the passes after it, so
-// that a budget that is too small is refused before any work.
-func (t *task) reserveStart(bytes int64) error {
-	if t.Passes > 0 {
-		bytes = max(bytes, t.krylovBytes())
+// afterSample prices what follows a sampling method.
+func (p *planner) afterSample(m price.Model) price.Cost {
+	switch r := p.req; {
+	case r.Passes > 0:
+		return p.passes.cost(m)
+	case r.lowRank:
+		return m.Rows(float64(checkRows(min(p.cholesky.limit(), cmp.Or(r.Columns, effortColumns)))))
 	}
-	return t.reserve(bytes)
+	return price.Cost{}
 }

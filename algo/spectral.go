@@ -1,17 +1,12 @@
 package algo
 
 import (
-	"cmp"
 	"context"
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
-)
-
-const (
-	maxColumns = 100_000_000
-	maxPasses  = 10_000
 )
 
 // SpectralOptions configure LowRank and Eigen. With none of Columns, Eps and
@@ -86,9 +81,10 @@ type Factors struct {
 // Rejection sampler. Auto then takes a method that stays valid, and warns.
 func Eigen(ctx context.Context, a Oracle, k int, opts SpectralOptions) (*Spectrum, error) {
 	out := new(Spectrum)
-	report, err := solve(ctx, a, &task{SpectralOptions: opts, k: k}, func(t *task, s *solution) error {
-		if out.Effort, out.Values, out.ErrorEstimate = s.Effort, s.values, s.doubt; opts.Vectors {
-			out.Vectors = columnsOf(s.x)
+	report, err := spectral(ctx, a, &request{SpectralOptions: opts, k: k}, func(_ *job, s *solution) error {
+		out.Effort, out.Values, out.ErrorEstimate = s.Effort, s.values, s.errorEstimate
+		if opts.Vectors {
+			out.Vectors = dense.Columns(s.x)
 		}
 		return nil
 	})
@@ -103,17 +99,10 @@ func Eigen(ctx context.Context, a Oracle, k int, opts SpectralOptions) (*Spectru
 func LowRank(ctx context.Context, a Oracle, k int, opts SpectralOptions) (*Factors, error) {
 	out := new(Factors)
 	opts.Vectors = true
-	report, err := solve(ctx, a, &task{SpectralOptions: opts, k: k, lowRank: true}, func(t *task, s *solution) (err error) {
-		if s.y.Rows == 0 {
-			s.y = dense.New(k, t.n)
-			for i, v := range s.values {
-				copy(dense.Row(s.y, i), dense.Row(s.x, i))
-				dense.Scale(dense.Row(s.y, i), v)
-			}
-		}
-		out.Effort, out.Y = s.Effort, columnsOf(s.y)
-		out.RelativeError, out.ErrorInterval, err = t.relativeError(ctx, s, out.Y)
-		out.X = columnsOf(s.x)
+	report, err := spectral(ctx, a, &request{SpectralOptions: opts, k: k, lowRank: true}, func(j *job, s *solution) (err error) {
+		out.Effort, out.Y = s.Effort, dense.Columns(s.secondFactor())
+		out.RelativeError, out.ErrorInterval, err = s.relativeError(ctx, j, out.Y)
+		out.X = dense.Columns(s.x)
 		return err
 	})
 	if err != nil {
@@ -123,79 +112,29 @@ func LowRank(ctx context.Context, a Oracle, k int, opts SpectralOptions) (*Facto
 	return out, nil
 }
 
-// task is a call of Eigen or LowRank.
-type task struct {
-	*job
-	SpectralOptions
-	k       int
-	lowRank bool
-	// bestEffort says that no accuracy was asked for, so Eps is only the default.
-	bestEffort bool
-}
-
-// solution is A ≈ x' y, with the rows of x orthonormal. If y is empty, it stands
-// for diag(values) x. x is empty if no vectors were asked for.
-type solution struct {
-	Effort
-	values []float64
-	x, y   dense.Mat
-	// doubt is how far the values may be off.
-	doubt float64
-	// squares is |A|_F^2, if it is known and values are Ritz values.
-	squares float64
-}
-
-// solve checks a task, runs it, and unless it is a dry run hands on the solution.
-func solve(ctx context.Context, a Oracle, t *task, finish func(*task, *solution) error) (Report, error) {
-	if err := t.check(); err != nil {
+// spectral checks a request, runs it, and unless it is a dry run hands on the solution.
+func spectral(ctx context.Context, a Oracle, r *request, finish func(*job, *solution) error) (Report, error) {
+	if err := r.check(); err != nil {
 		return Report{}, err
 	}
-	return run(ctx, a, t.Options, func(j *job) error {
-		if t.job = j; t.k > j.n {
-			return invalid("%s is %d, but the matrix has only %d rows", t.rankFlag(), t.k, j.n)
+	return run(ctx, a, r.Options, func(j *job) error {
+		if r.k > j.n {
+			return fault.Invalid("%s is %d, but the matrix has only %d rows", r.rankFlag(), r.k, j.n)
 		}
-		if t.choose(); t.DryRun {
-			return t.price(ctx)
+		p := newPlanner(j, r)
+		j.chose(p.choose())
+		j.noteTriangle()
+		if r.DryRun {
+			return p.dryRun()
 		}
-		s, err := t.compute(ctx)
+		s, err := p.run(ctx)
 		if err != nil {
 			return err
 		}
-		if j.release(); j.ceiling > 0 {
-			s.doubt = min(s.doubt, max(j.ceiling, s.values[0]))
+		j.release()
+		if j.ceiling > 0 {
+			s.errorEstimate = min(s.errorEstimate, max(j.ceiling, s.values[0]))
 		}
-		return finish(t, s)
+		return finish(j, s)
 	})
-}
-
-func (t *task) rankFlag() string {
-	if t.lowRank {
-		return "--rank"
-	}
-	return "--top"
-}
-
-func (t *task) check() error {
-	err := cmp.Or(t.Method.oneOf("--method", LengthSquared, RPCholesky, Scan), t.Sampler.oneOf("--sampler", Rejection, Norms))
-	switch {
-	case err != nil:
-		return err
-	case t.k < 1:
-		return invalid("%s is %d, but must be at least 1", t.rankFlag(), t.k)
-	case t.Columns != 0 && t.Eps != 0:
-		return invalid("--columns fixes the work and --eps the accuracy: give one of them")
-	case t.Columns != 0 && (t.Columns < t.k || t.Columns > maxColumns):
-		return invalid("--columns is %d, but must lie between %s (%d) and %d", t.Columns, t.rankFlag(), t.k, maxColumns)
-	case t.Passes < 0 || t.Passes > maxPasses:
-		return invalid("--passes is %d, but must lie between 0 and %d", t.Passes, maxPasses)
-	case t.Guaranteed && (t.Eps == 0 || t.Method == RPCholesky || t.Passes > 0):
-		return invalid("--guaranteed applies the paper's theorems: it needs --eps, and takes neither --method rpcholesky nor --passes")
-	case t.Sampler != Auto && t.Method != Auto && t.Method != LengthSquared:
-		return invalid("--sampler says how --method length-squared draws, and does not apply to %s", t.Method)
-	}
-	t.bestEffort = t.Columns == 0 && t.Eps == 0
-	if t.lowRank {
-		return fraction("--eps", &t.Eps, 1e-3)
-	}
-	return fraction("--eps", &t.Eps, 1e-2)
 }

@@ -277,7 +277,7 @@ type rounded struct {
 }
 
 func (r rounded) Backend() step.Backend {
-	return step.Backend{Source: roundedSource{source.Plain[algo.Pair]{N: r.N, Oracle: r.Matrix}, r.precision}, Diagonal: r.Diagonal}
+	return step.Backend{Source: roundedSource{source.Plain{N: r.N, Oracle: r.Matrix}, r.precision}, Diagonal: r.Diagonal}
 }
 
 type roundedSource struct {

@@ -1,6 +1,6 @@
-// Package blockcache is the block oracle: a least-recently-used cache of
-// blocks, bounded in bytes, that fetches each missing block once however many
-// callers want it.
+// Package blockcache is the block oracle: a least-recently-used cache of the blocks
+// of one matrix, bounded in bytes, that fetches each missing block once however many
+// callers want it. Several coordinators may share one cache.
 package blockcache
 
 import (
@@ -8,9 +8,11 @@ import (
 	"fmt"
 	"math"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/store/block"
 )
@@ -18,13 +20,15 @@ import (
 // entryOverhead is charged to each cached block for its list and map entries.
 const entryOverhead = 192
 
-// Fetch reads blocks, given in ascending order. Its values need stay valid only
-// until the caller of Load is done with them; the cache keeps copies.
-type Fetch func(ctx context.Context, ids []block.ID) ([]block.Values, error)
+// fetch reads blocks, given in ascending order. Its values need stay valid only
+// until the caller of load is done with them; the cache keeps copies.
+type fetch func(ctx context.Context, ids []block.ID) ([]block.Values, error)
 
-// Cache is safe for concurrent use.
+// Cache is safe for concurrent use. Callers must not change the values that it gives.
 type Cache struct {
-	capacity int64
+	reader       block.Reader
+	capacity     int64
+	hits, misses atomic.Int64
 
 	mu      sync.Mutex
 	lru     *simplelru.LRU[block.ID, block.Values]
@@ -38,9 +42,15 @@ type flight struct {
 	values map[block.ID]block.Values
 }
 
-// New returns a cache of at most capacity bytes.
-func New(capacity int64) (*Cache, error) {
-	c := &Cache{capacity: capacity, flights: map[block.ID]*flight{}}
+// New returns a cache that holds at most so many bytes of a reader's blocks.
+func New(reader block.Reader, bytes int64) (*Cache, error) {
+	if reader == nil {
+		return nil, fault.Invalid("the block reader is nil")
+	}
+	if err := checkFormat(reader.Format()); err != nil {
+		return nil, err
+	}
+	c := &Cache{reader: reader, capacity: bytes, flights: map[block.ID]*flight{}}
 	var err error
 	c.lru, err = simplelru.NewLRU(math.MaxInt, func(_ block.ID, v block.Values) { c.used -= weight(v) })
 	if err != nil {
@@ -51,12 +61,27 @@ func New(capacity int64) (*Cache, error) {
 
 func weight(v block.Values) int64 { return int64(len(vec.Bytes(v))) + entryOverhead }
 
-// Capacity returns the bound on cached bytes.
-func (c *Cache) Capacity() int64 { return c.capacity }
+// Reader returns the reader whose blocks are cached.
+func (c *Cache) Reader() block.Reader { return c.reader }
 
-// Peek returns the values of blocks if all are cached, and else nil. It leaves
+// Stats describes a cache.
+type Stats struct {
+	// Hits counts the blocks that were asked for and not fetched, and Misses the rest.
+	Hits, Misses int64
+	// Bytes is what the cached blocks take, and Capacity the bound on that.
+	Bytes, Capacity int64
+}
+
+// Stats returns the counts so far.
+func (c *Cache) Stats() Stats {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return Stats{Hits: c.hits.Load(), Misses: c.misses.Load(), Bytes: c.used, Capacity: c.capacity}
+}
+
+// peek returns the values of blocks if all are cached, and else nil. It leaves
 // the cache as it was.
-func (c *Cache) Peek(ids []block.ID) (values []block.Values) {
+func (c *Cache) peek(ids []block.ID) (values []block.Values) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, id := range ids {
@@ -69,14 +94,10 @@ func (c *Cache) Peek(ids []block.ID) (values []block.Values) {
 	return values
 }
 
-// Load returns the values of ascending, distinct blocks, and how many of them
-// it did not have to fetch. Callers must not change the values.
-//
-// With admit unset, as for a scan, fetched blocks are neither kept nor shared,
-// and hits do not count as uses, so the cache stays as it was. With admit set,
-// a block that another caller is fetching is waited for, and fetched here if
-// that caller fails.
-func (c *Cache) Load(ctx context.Context, ids []block.ID, admit bool, fetch Fetch) ([]block.Values, int, error) {
+// load returns the values of ascending, distinct blocks, and how many of them it
+// did not have to fetch. With admit set, a block that another caller is fetching
+// is waited for, and fetched here if that caller fails.
+func (c *Cache) load(ctx context.Context, ids []block.ID, admit bool, fetch fetch) ([]block.Values, int, error) {
 	out := make([]block.Values, len(ids))
 	hits := len(ids)
 	for {
@@ -134,7 +155,7 @@ func (c *Cache) claim(ids []block.ID, out []block.Values, admit bool) (missing [
 }
 
 // fill fetches the missing places of out, and lands own if there is one.
-func (c *Cache) fill(ctx context.Context, ids []block.ID, missing []int, out []block.Values, own *flight, fetch Fetch) error {
+func (c *Cache) fill(ctx context.Context, ids []block.ID, missing []int, out []block.Values, own *flight, fetch fetch) error {
 	wanted := make([]block.ID, len(missing))
 	for k, i := range missing {
 		wanted[k] = ids[i]

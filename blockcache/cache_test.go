@@ -15,16 +15,23 @@ import (
 
 const blockWeight = 8 + entryOverhead
 
+// unread is the reader of the tests that bring their own fetch.
+type unread struct{ block.Reader }
+
+func (unread) Format() block.Format {
+	return block.Format{Grid: block.Grid{N: 10, Rows: 1, Cols: 1}, Width: 8}
+}
+
 func newCache(t *testing.T, capacity int64) *Cache {
 	t.Helper()
-	c, err := New(capacity)
+	c, err := New(unread{}, capacity)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return c
 }
 
-// content is a Fetch in which each block holds its own ID.
+// content is a fetch in which each block holds its own ID.
 func content(_ context.Context, ids []block.ID) (values []block.Values, _ error) {
 	for _, id := range ids {
 		values = append(values, block.Values{F64: []float64{float64(id)}})
@@ -35,7 +42,7 @@ func content(_ context.Context, ids []block.ID) (values []block.Values, _ error)
 // load checks a Load, and returns the blocks that it fetched.
 func load(t *testing.T, c *Cache, admit bool, ids ...block.ID) (fetched []block.ID) {
 	t.Helper()
-	values, hits, err := c.Load(t.Context(), ids, admit, func(ctx context.Context, ids []block.ID) ([]block.Values, error) {
+	values, hits, err := c.load(t.Context(), ids, admit, func(ctx context.Context, ids []block.ID) ([]block.Values, error) {
 		fetched = append(fetched, ids...)
 		return content(ctx, ids)
 	})
@@ -74,7 +81,7 @@ func TestLargeBlocksAreWeighed(t *testing.T) {
 	for bytes, evicted := range map[int]int{blockWeight + 8: 2, 3 * blockWeight: 0} { // the latter never fits
 		c := newCache(t, 3*blockWeight)
 		load(t, c, true, 1, 2, 3)
-		_, _, err := c.Load(t.Context(), []block.ID{9}, true, func(context.Context, []block.ID) ([]block.Values, error) {
+		_, _, err := c.load(t.Context(), []block.ID{9}, true, func(context.Context, []block.ID) ([]block.Values, error) {
 			return []block.Values{vec.Make(bytes/4, 4)}, nil
 		})
 		if got := load(t, c, false, 1, 2, 3); err != nil || len(got) != evicted {
@@ -85,7 +92,7 @@ func TestLargeBlocksAreWeighed(t *testing.T) {
 
 func TestKeepsCopies(t *testing.T) {
 	c, buffer := newCache(t, blockWeight), []float64{7}
-	_, _, err := c.Load(t.Context(), []block.ID{7}, true, func(context.Context, []block.ID) ([]block.Values, error) {
+	_, _, err := c.load(t.Context(), []block.ID{7}, true, func(context.Context, []block.ID) ([]block.Values, error) {
 		return []block.Values{{F64: buffer}}, nil
 	})
 	if buffer[0] = 0; err != nil || load(t, c, true, 7) != nil {
@@ -98,7 +105,7 @@ func stall(t *testing.T, c *Cache) chan<- error {
 	outcome := make(chan error)
 	go func() {
 		var want error
-		_, _, err := c.Load(t.Context(), []block.ID{1, 2}, true, func(ctx context.Context, ids []block.ID) ([]block.Values, error) {
+		_, _, err := c.load(t.Context(), []block.ID{1, 2}, true, func(ctx context.Context, ids []block.ID) ([]block.Values, error) {
 			if want = <-outcome; want != nil {
 				return nil, want
 			}
@@ -147,7 +154,7 @@ func TestWaiterIsCancelled(t *testing.T) {
 		defer close(stall(t, c))
 		ctx, cancel := context.WithCancel(t.Context())
 		cancel()
-		if _, _, err := c.Load(ctx, []block.ID{1}, true, content); !errors.Is(err, context.Canceled) {
+		if _, _, err := c.load(ctx, []block.ID{1}, true, content); !errors.Is(err, context.Canceled) {
 			t.Errorf("got %v", err)
 		}
 	})
@@ -166,7 +173,7 @@ func TestConcurrentLoadsKeepTheBound(t *testing.T) {
 		})
 	}
 	wg.Wait()
-	if c.lru.Len() != 10 || c.used != c.Capacity() || len(c.flights) != 0 {
+	if c.lru.Len() != 10 || c.used != c.capacity || len(c.flights) != 0 {
 		t.Errorf("%d blocks in %d bytes, and %d flights", c.lru.Len(), c.used, len(c.flights))
 	}
 }

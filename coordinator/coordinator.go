@@ -1,33 +1,29 @@
 // Package coordinator turns batches of entry and row queries into few block
 // fetches. It groups queries by block, drops duplicates, merges neighbours into
 // ranged reads, and runs those in parallel within a bound on bytes in flight.
+//
+// A [Coordinator] is an oracle for package algo, which then plans by the prices of
+// its storage, and works on the values where they were read.
 package coordinator
 
 import (
+	"cmp"
 	"context"
 	"sync/atomic"
 
 	"github.com/gramstore/gramstore/blockcache"
 	"github.com/gramstore/gramstore/internal/base/guard"
 	"github.com/gramstore/gramstore/internal/base/size"
-	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/store/block"
 )
 
-// Limits bound a coordinator's resources. None of them changes an answer.
-type Limits struct {
-	Cache       int64 // bytes of cached blocks
-	InFlight    int64 // bytes of read buffers
-	Concurrency int   // requests of one batch under way at once
-}
-
-// Gap returns the distance worth reading across rather than making another
-// request, in an object store or on a local disk.
-func Gap(remote bool) int64 {
-	if remote {
-		return source.RequestBytes
-	}
-	return 32 * size.KiB
+// Options bound a coordinator's resources. Neither changes an answer.
+type Options struct {
+	// InFlight is the most bytes in read buffers. The default is 64 MiB.
+	InFlight int64
+	// Concurrency is the most requests of one batch under way at once. The default is 64.
+	Concurrency int
 }
 
 const (
@@ -38,43 +34,56 @@ const (
 	socketBytes = 4 * size.MiB
 )
 
-// Coordinator is an source.Source over blocks.
+// Coordinator answers queries from the blocks of a cache. It is safe for concurrent use.
 type Coordinator struct {
-	blocks      block.Reader
-	layout      source.Layout
 	cache       *blockcache.Cache
+	blocks      block.Reader
+	format      block.Format
 	buffers     *buffers
 	concurrency int
 	readBytes   int64 // the most that is read into one buffer
 	streamBytes int64 // the most that a streamed read asks for
 
-	entries, hits atomic.Int64
+	entries, batches atomic.Int64
 }
 
-// New returns a coordinator. The layout's N and Grid are taken from blocks.
-func New(blocks block.Reader, layout source.Layout, limits Limits) (*Coordinator, error) {
-	cache, err := blockcache.New(limits.Cache)
-	if err != nil {
-		return nil, err
+// New returns a coordinator over a cache.
+func New(cache *blockcache.Cache, opts Options) *Coordinator {
+	f := cache.Reader().Format()
+	f.RequestBytes = cmp.Or(f.RequestBytes, price.RequestBytes)
+	rounding := 0x1p-52
+	if f.Narrow {
+		rounding = 0x1p-23
 	}
-	layout.Grid, layout.N = blocks.Grid(), blocks.Grid().N
+	f.Precision = cmp.Or(f.Precision, rounding)
+	inFlight := cmp.Or(max(0, opts.InFlight), 64*size.MiB)
 	// Products are efficient on 16 rows at a time; several reads must still fit.
-	longest := max(source.ReadBytes, 16*int64(layout.N)*int64(layout.Width))
+	longest := max(price.ReadBytes, 16*int64(f.N)*int64(f.Width))
 	return &Coordinator{
-		blocks: blocks, layout: layout, cache: cache,
-		buffers:     newBuffers(max(1, limits.InFlight)),
-		concurrency: max(1, limits.Concurrency),
-		readBytes:   min(longest, limits.InFlight/4),
+		cache: cache, blocks: cache.Reader(), format: f,
+		buffers:     newBuffers(inFlight),
+		concurrency: cmp.Or(max(0, opts.Concurrency), 64),
+		readBytes:   min(longest, inFlight/4),
 		streamBytes: longest,
-	}, nil
+	}
 }
 
-// Layout implements source.Source.
-func (c *Coordinator) Layout() source.Layout { return c.layout }
+// Format returns the reader's format, with its defaults filled in.
+func (c *Coordinator) Format() block.Format { return c.format }
 
-// Counts returns how many entries were asked for, and how many blocks came
-// from the cache.
-func (c *Coordinator) Counts() (entries, cacheHits int64) { return c.entries.Load(), c.hits.Load() }
+// Stats counts a coordinator's work.
+type Stats struct {
+	// Entries counts those that were asked for, and Batches the groups in which
+	// their reads were merged.
+	Entries, Batches int64
+	// Cache includes the work of any other coordinator on the same cache.
+	Cache blockcache.Stats
+}
+
+// Stats returns the counts so far.
+func (c *Coordinator) Stats() Stats {
+	return Stats{Entries: c.entries.Load(), Batches: c.batches.Load(), Cache: c.cache.Stats()}
+}
 
 // A batch is some pieces of the matrix, ascending, and what to do with them.
 type batch struct {
@@ -90,10 +99,12 @@ type batch struct {
 // run reads a batch. One that would fill over half the cache passes it by, and
 // its long reads are then streamed.
 func (c *Coordinator) run(ctx context.Context, b batch) error {
-	reads := plan(b.count, b.piece, c.layout.Gap, c.streamBytes)
-	b.keep = b.keep && price(reads).Bytes <= float64(c.cache.Capacity()/2)
-	if b.whole = b.whole || b.keep; b.whole && c.readBytes < c.streamBytes {
-		reads = plan(b.count, b.piece, c.layout.Gap, c.readBytes)
+	c.batches.Add(1)
+	reads := plan(b.count, b.piece, c.format.RequestBytes, c.streamBytes)
+	b.keep = b.keep && cost(reads).Bytes <= float64(c.cache.Stats().Capacity/2)
+	b.whole = b.whole || b.keep
+	if b.whole && c.readBytes < c.streamBytes {
+		reads = plan(b.count, b.piece, c.format.RequestBytes, c.readBytes)
 	}
 	g, ctx := guard.WithContext(ctx)
 	var next atomic.Int64
@@ -124,25 +135,23 @@ func (c *Coordinator) load(ctx context.Context, b batch, r read) error {
 	var buf []byte
 	defer func() { c.buffers.release(r.Length, buf) }()
 	ids := b.wanted(r)
-	values, hits, err := c.cache.Load(ctx, ids, b.keep, func(ctx context.Context, ids []block.ID) (values []block.Values, err error) {
+	values, err := c.cache.Load(ctx, ids, b.keep, func() []byte {
 		if buf == nil {
 			buf = c.buffers.get(r.Length)
 		}
-		run := block.Run{Extent: c.cover(ids[0], ids[len(ids)-1]), IDs: ids}
-		err = c.blocks.Read(ctx, []block.Run{run}, buf, func(_ int, v []block.Values) error { values = v; return nil })
-		return values, err
+		return buf
 	})
 	if err != nil {
 		return err
 	}
-	c.hits.Add(int64(hits))
 	return b.use(r, ids, values)
 }
 
 // stream makes a read through a window, and uses each stretch as it arrives.
 func (c *Coordinator) stream(ctx context.Context, b batch, r read) error {
-	window := min(block.WindowBytes, c.readBytes)
-	stretches, longest := merge(r.last-r.first, func(k int) block.Extent { return b.piece(r.first + k) }, window, window), window
+	window := min(price.WindowBytes, c.readBytes)
+	stretches := merge(r.last-r.first, func(k int) block.Extent { return b.piece(r.first + k) }, window, window)
+	longest := window
 	for _, s := range stretches {
 		longest = max(longest, s.Length)
 	}
@@ -153,24 +162,13 @@ func (c *Coordinator) stream(ctx context.Context, b batch, r read) error {
 	buf := c.buffers.get(longest)
 	defer c.buffers.release(room, buf)
 
-	var missing []read
-	var runs []block.Run
-	for _, s := range stretches {
+	runs := make([]block.Run, len(stretches))
+	for k := range stretches {
+		s := &stretches[k]
 		s.first, s.last = r.first+s.first, r.first+s.last
-		ids := b.wanted(s)
-		if values := c.cache.Peek(ids); values != nil {
-			c.hits.Add(int64(len(ids)))
-			if err := b.use(s, ids, values); err != nil {
-				return err
-			}
-			continue
-		}
-		missing, runs = append(missing, s), append(runs, block.Run{Extent: s.Extent, IDs: ids})
+		runs[k] = block.Run{Extent: s.Extent, IDs: b.wanted(*s)}
 	}
-	if len(runs) == 0 {
-		return ctx.Err()
-	}
-	return c.blocks.Read(ctx, runs, buf, func(k int, values []block.Values) error { return b.use(missing[k], runs[k].IDs, values) })
+	return c.cache.Stream(ctx, runs, buf, func(k int, values []block.Values) error { return b.use(stretches[k], runs[k].IDs, values) })
 }
 
 // cover returns the bytes from one block to another of the same object.

@@ -1,4 +1,4 @@
-package coordinator
+package coordinator_test
 
 import (
 	"context"
@@ -12,6 +12,8 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/gramstore/gramstore/coordinator"
+	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/testing/blocktest"
@@ -20,17 +22,23 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func coordinate(t *testing.T, m *blocktest.Matrix, gap int64, limits Limits) *Coordinator {
+type Limits struct {
+	Cache, InFlight int64
+	Concurrency     int
+}
+
+func coordinate(t *testing.T, m *blocktest.Matrix, gap int64, limits Limits) source.Blocks {
 	t.Helper()
-	c, err := New(m, source.Layout{Width: m.Width, Gap: gap}, limits)
+	m.Gap = gap
+	c, err := source.OpenBlocks(m, budget.Reads(limits))
 	if err != nil {
 		t.Fatal(err)
 	}
 	return c
 }
 
-func scan(ctx context.Context, c *Coordinator, visitErr error) error {
-	n := c.layout.N
+func scan(ctx context.Context, c source.Blocks, visitErr error) error {
+	n := c.Format().N
 	return c.Rows(ctx, source.Query{Rows: source.Span(0, n), Hi: n}, func(source.Tile) error { return visitErr })
 }
 
@@ -68,17 +76,17 @@ func TestMirroredRowsInSeveralBands(t *testing.T) {
 	m := &blocktest.Matrix{Blocks: block.Grid{N: n, Rows: 1, Cols: 128, Lower: true}, Width: 4}
 	c := coordinate(t, m, 100, Limits{0, size.MiB, 2})
 	blocktest.CheckRows(t, c, source.Query{Rows: source.Span(0, n), Hi: n}, blocktest.Entry)
-	if got, most := m.Take().Bytes, int64(2*c.layout.Bytes()); got > most {
+	if got, most := m.Take().Bytes, int64(2*c.Layout().Bytes()); got > most {
 		t.Errorf("read %d bytes, more than the triangle twice (%d)", got, most)
 	}
 }
 
 func TestEntriesPastOneBatch(t *testing.T) {
 	m := &blocktest.Matrix{Blocks: block.Grid{N: 9, Rows: 9, Cols: 9}, Width: 4}
-	pairs, got := make([]source.Pair, maxBatch+2), make([]float64, maxBatch+2)
-	copy(pairs[maxBatch-1:], []source.Pair{{Row: 1}, {Row: 2}, {Row: 3}})
+	pairs, got := make([]source.Pair, coordinator.MaxBatch+2), make([]float64, coordinator.MaxBatch+2)
+	copy(pairs[coordinator.MaxBatch-1:], []source.Pair{{Row: 1}, {Row: 2}, {Row: 3}})
 	err := coordinate(t, m, 1, Limits{}).Entries(t.Context(), pairs, got)
-	for i, x := range got[maxBatch-2:] {
+	for i, x := range got[coordinator.MaxBatch-2:] {
 		if err != nil || x != blocktest.Entry(i, 0) {
 			t.Errorf("entry (%d, 0) is %v, %v", i, x, err)
 		}
@@ -202,10 +210,10 @@ func TestFailureStopsABatchAndFreesItsRoom(t *testing.T) {
 			if err := scan(ctx, c, failure); !errors.Is(err, want) || reads.Load() > 8 {
 				t.Errorf("%s: got %v after %d reads", where, err, reads.Load())
 			}
-			if m.During = nil; !c.buffers.room.TryAcquire(c.buffers.limit) {
+			m.During = nil
+			if !c.Idle() {
 				t.Fatalf("%s: buffers are still reserved", where)
 			}
-			c.buffers.room.Release(c.buffers.limit)
 			blocktest.CheckSource(t, c, blocktest.Entry, 1, 2)
 		})
 	}

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/store/block"
 )
 
@@ -14,9 +14,12 @@ const (
 	maxBatch  = 1 << placeBits
 )
 
-// Entries implements source.Source. It reads the lower triangle only, so that
+// Entries sets dst[k] to the entry at[k]. It reads the lower triangle only, so that
 // an entry and its mirror image share a block.
-func (c *Coordinator) Entries(ctx context.Context, at []source.Pair, dst []float64) error {
+func (c *Coordinator) Entries(ctx context.Context, at []block.Pair, dst []float64) error {
+	if err := fault.CheckEntries(c.format.N, at, dst); err != nil {
+		return err
+	}
 	c.entries.Add(int64(len(at)))
 	for lo := 0; lo < len(at); lo += maxBatch {
 		hi := min(lo+maxBatch, len(at))
@@ -27,8 +30,8 @@ func (c *Coordinator) Entries(ctx context.Context, at []source.Pair, dst []float
 	return nil
 }
 
-func (c *Coordinator) lookUp(ctx context.Context, at []source.Pair, dst []float64) error {
-	grid := c.layout.Grid
+func (c *Coordinator) lookUp(ctx context.Context, at []block.Pair, dst []float64) error {
+	grid := c.format.Grid
 	keys := make([]uint64, len(at))
 	for k, p := range at {
 		keys[k] = uint64(grid.At(max(p.Row, p.Col), min(p.Row, p.Col)))<<placeBits | uint64(k)

@@ -1,7 +1,7 @@
 package coordinator
 
 import (
-	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/store/block"
 )
 
@@ -31,8 +31,8 @@ func merge(count int, piece func(int) block.Extent, gap, limit int64) []read {
 	return reads
 }
 
-func price(reads []read) source.Cost {
-	cost := source.Cost{Requests: float64(len(reads))}
+func cost(reads []read) price.Cost {
+	cost := price.Cost{Requests: float64(len(reads))}
 	for _, r := range reads {
 		cost.Bytes += float64(r.Length)
 	}
@@ -42,8 +42,8 @@ func price(reads []read) source.Cost {
 // plan merges across short gaps only, unless the batch is so dense that long
 // ones pay. Either way it costs little more than a scan of the same stretch.
 func plan(count int, piece func(int) block.Extent, gap, limit int64) []read {
-	narrow := merge(count, piece, source.NarrowGap(gap), limit)
-	if wide := merge(count, piece, gap, limit); source.PreferWide(price(narrow), price(wide), gap) {
+	narrow := merge(count, piece, price.NarrowGap(gap), limit)
+	if wide := merge(count, piece, gap, limit); price.PreferWide(cost(narrow), cost(wide), gap) {
 		return wide
 	}
 	return narrow

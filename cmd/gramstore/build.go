@@ -12,7 +12,7 @@ import (
 	"github.com/gramstore/gramstore/algo"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/files/ingest"
-	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/shardfile"
 )
 
@@ -120,7 +120,7 @@ later, they fail. It has no checksums, and only what is read is checked.`,
 				plan := algo.Plan{Requests: 20, Bytes: 64 * size.KiB, AtMost: true}
 				if diagonal == "" {
 					plan.Requests += int64(built.N)
-					plan.Bytes = min(built.Source.Bytes(), int64(built.N)*source.RequestBytes)
+					plan.Bytes = min(built.Source.Bytes(), int64(built.N)*price.RequestBytes)
 				}
 				plan.Share = min(1, float64(plan.Bytes)/float64(built.Source.Bytes()))
 				return a.printPlan(ctx, algo.Report{N: built.N, Method: "attach", Plan: plan}, nil, "")

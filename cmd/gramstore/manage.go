@@ -15,6 +15,7 @@ import (
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/files/matrix"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/shardfile"
 )
 
@@ -103,7 +104,7 @@ func (a *app) exportCommand() *cobra.Command {
 				share := float64(n) / float64(a.matrix.N)
 				return a.printPlan(ctx, algo.Report{N: n, Method: "export", Plan: streamPlan(a.matrix.Bytes(), share, 0)}, nil, "")
 			}
-			files, err := a.matrix.Export(ctx, source.View{Keep: o.Keep, PhiMax: o.PhiMax}, args[1], force)
+			files, err := a.matrix.Export(ctx, source.Select(o.Keep, o.PhiMax), args[1], force)
 			if err != nil {
 				return err
 			}
@@ -122,7 +123,7 @@ func (a *app) exportCommand() *cobra.Command {
 // streamPlan prices reading a share of so many bytes, beside some small requests.
 func streamPlan(bytes int64, share float64, requests int64) algo.Plan {
 	read := int64(share * float64(bytes))
-	return algo.Plan{Requests: requests + read/source.ReadBytes + 1, Bytes: read, Share: share}
+	return algo.Plan{Requests: requests + read/price.ReadBytes + 1, Bytes: read, Share: share}
 }
 
 func (a *app) verifyCommand() *cobra.Command {

@@ -6,26 +6,30 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/gramstore/gramstore/coordinator"
+	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/testing/blocktest"
 	"github.com/gramstore/gramstore/store/block"
 )
 
 func TestCutsAndStripes(t *testing.T) {
-	l := source.Layout{N: 10, Grid: block.Grid{N: 10, Rows: 1, Cols: 4}}
-	if got := l.ColumnCuts(); !slices.Equal(got, []int{0, 4, 8, 10}) {
+	layout := func(grid block.Grid, keep []int) source.Layout {
+		s, _ := source.Select(keep, 0).Apply(uncached(t, &blocktest.Matrix{Blocks: grid, Width: 4}, 1), make([]float64, grid.N))
+		return s.Layout()
+	}
+	grid, keep := block.Grid{N: 10, Rows: 1, Cols: 4}, []int{1, 3, 8, 9}
+	if got := layout(grid, nil).ColumnCuts(); !slices.Equal(got, []int{0, 4, 8, 10}) {
 		t.Errorf("cuts: %v", got)
 	}
-	l.N, l.Index = 4, []int{1, 3, 8, 9}
-	if got := l.ColumnCuts(); !slices.Equal(got, []int{0, 2, 4}) {
+	if got := layout(grid, keep).ColumnCuts(); !slices.Equal(got, []int{0, 2, 4}) {
 		t.Errorf("cuts of a submatrix: %v", got)
 	}
-	l.Grid.Rows, l.Grid.Cols = 4, 10
+	l := layout(block.Grid{N: 10, Rows: 4, Cols: 10}, keep)
 	for i, want := range []int{0, 0, 2, 2} {
-		if got := l.StripeStart(i); got != want {
+		if got := l.GroupStart(i); got != want {
 			t.Errorf("row %d shares blocks from row %d, want %d", i, got, want)
 		}
 	}
@@ -34,12 +38,12 @@ func TestCutsAndStripes(t *testing.T) {
 // unread counts requests, and spends no time on their values.
 type unread struct {
 	*blocktest.Matrix
-	cost  source.Cost
+	cost  price.Cost
 	zeros block.Values
 }
 
 func (u *unread) Read(_ context.Context, runs []block.Run, _ []byte, use block.Use) (err error) {
-	u.cost = u.cost.Plus(source.Cost{Requests: 1, Bytes: float64(runs[len(runs)-1].End() - runs[0].Offset)})
+	u.cost = u.cost.Plus(price.Cost{Requests: 1, Bytes: float64(runs[len(runs)-1].End() - runs[0].Offset)})
 	for k := 0; k < len(runs) && err == nil; k++ {
 		err = use(k, slices.Repeat([]block.Values{u.zeros}, len(runs[k].IDs)))
 	}
@@ -56,16 +60,16 @@ func TestCostModelPredictsTheCoordinator(t *testing.T) {
 		{N: 30_000, Rows: 1, Cols: 16_384, Lower: true},
 	} {
 		blocks := &unread{Matrix: &blocktest.Matrix{Blocks: grid, Width: 4}, zeros: vec.Make(grid.Rows*grid.Cols, 4)}
-		s, err := coordinator.New(blocks, source.Layout{Width: 4, Gap: source.RequestBytes}, coordinator.Limits{InFlight: 64 * size.MiB, Concurrency: 1})
+		s, err := source.OpenBlocks(blocks, budget.Reads{InFlight: 64 * size.MiB, Concurrency: 1})
 		must(t, err)
 		n, l, rng := grid.N, s.Layout(), rand.New(rand.NewPCG(1, 2))
-		compare := func(what string, m int, predicted source.Cost, lo, hi float64) {
+		compare := func(what string, m int, predicted price.Cost, lo, hi float64) {
 			t.Helper()
 			ratio := predicted.Weight() / blocks.cost.Weight()
 			if !(ratio >= lo && ratio <= hi) {
 				t.Errorf("%v, %d %s: predicted %.3g, read %.3g; the ratio is %.2f, want %v to %v", grid, m, what, predicted, blocks.cost, ratio, lo, hi)
 			}
-			blocks.cost = source.Cost{}
+			blocks.cost = price.Cost{}
 		}
 		rows := func(rows []int, stored bool) {
 			must(t, s.Rows(t.Context(), source.Query{Rows: rows, Hi: n, Stored: stored}, func(source.Tile) error { return nil }))

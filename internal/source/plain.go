@@ -3,6 +3,7 @@ package source
 import (
 	"context"
 	"runtime"
+	"slices"
 	"sync/atomic"
 
 	"gonum.org/v1/gonum/mat"
@@ -10,15 +11,16 @@ import (
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/base/guard"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/store/block"
 )
 
-// Plain is the Source of a user's oracle, whose pairs have the type P. It asks
-// for a tile at a time, on every core, and refuses values that are not finite.
-type Plain[P ~struct{ Row, Col int }] struct {
+// Plain is the Source of a user's oracle. It asks for a tile at a time, on every
+// core, and refuses values that are not finite.
+type Plain struct {
 	N      int
 	Oracle interface {
-		Entries(ctx context.Context, at []P, dst []float64) error
+		Entries(ctx context.Context, at []Pair, dst []float64) error
 		Rows(ctx context.Context, rows []int, lo, hi int, dst *mat.Dense) error
 	}
 }
@@ -26,20 +28,17 @@ type Plain[P ~struct{ Row, Col int }] struct {
 const plainRows, plainCols = 16, 4096
 
 // Layout implements Source.
-func (p Plain[P]) Layout() Layout {
-	return Layout{N: p.N, Grid: block.Grid{N: p.N, Rows: 1, Cols: min(p.N, plainCols)}, Width: 8, Precision: 0x1p-52}
+func (p Plain) Layout() Layout {
+	f := block.Format{Grid: block.Grid{N: p.N, Rows: 1, Cols: min(p.N, plainCols)}, Width: 8}
+	return Layout{N: p.N, Shape: GridShape(f), Model: price.Computed{N: p.N, Width: 8}, Precision: 0x1p-52}
 }
 
 // Entries implements Source.
-func (p Plain[P]) Entries(ctx context.Context, at []Pair, dst []float64) error {
+func (p Plain) Entries(ctx context.Context, at []Pair, dst []float64) error {
 	const batch = 1 << 16
-	pairs := make([]P, 0, min(batch, len(at)))
 	for lo := 0; lo < len(at); lo += batch {
-		pairs = pairs[:0]
-		for _, q := range at[lo:min(lo+batch, len(at))] {
-			pairs = append(pairs, P(q))
-		}
-		if err := p.Oracle.Entries(ctx, pairs, dst[lo:lo+len(pairs)]); err != nil {
+		hi := min(lo+batch, len(at))
+		if err := p.Oracle.Entries(ctx, slices.Clone(at[lo:hi]), dst[lo:hi]); err != nil {
 			return err
 		}
 	}
@@ -50,7 +49,7 @@ func (p Plain[P]) Entries(ctx context.Context, at []Pair, dst []float64) error {
 }
 
 // Rows implements Source.
-func (p Plain[P]) Rows(ctx context.Context, q Query, visit func(Tile) error) error {
+func (p Plain) Rows(ctx context.Context, q Query, visit func(Tile) error) error {
 	g, ctx := guard.WithContext(ctx)
 	var next atomic.Int64
 	for range min(runtime.GOMAXPROCS(0), (len(q.Rows)+plainRows-1)/plainRows) {
@@ -71,7 +70,7 @@ func (p Plain[P]) Rows(ctx context.Context, q Query, visit func(Tile) error) err
 }
 
 // band visits, left to right, the tiles of the rows from q.Rows[at] on.
-func (p Plain[P]) band(ctx context.Context, q Query, at int, buf []float64, visit func(Tile) error) error {
+func (p Plain) band(ctx context.Context, q Query, at int, buf []float64, visit func(Tile) error) error {
 	rows := q.Rows[at:min(at+plainRows, len(q.Rows))]
 	t := Tile{At: at, Col: q.Lo, Rows: make([]block.Values, len(rows))}
 	for t.Col < q.Hi {

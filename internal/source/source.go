@@ -1,5 +1,5 @@
-// Package source defines how the algorithms see a matrix, what reading it
-// costs, and the views (submatrix, clipped, held) that wrap one.
+// Package source defines what a method reads: a matrix as tiles of rows, its shape
+// and its prices, and the views and the row store that wrap one.
 package source
 
 import (
@@ -8,29 +8,15 @@ import (
 	"github.com/gramstore/gramstore/store/block"
 )
 
-// Pair is the place of an entry.
-type Pair struct{ Row, Col int }
-
-// Query asks for columns Lo to Hi of some rows.
-type Query struct {
-	Rows   []int // ascending and distinct
-	Lo, Hi int
-	// Stored leaves out what a triangular matrix would have to gather: each row
-	// ends at the diagonal. Other matrices ignore it.
-	Stored bool
-	// Once says that the rows will not be wanted again, and need no caching.
-	Once bool
-	// Tall asks for many rows in a tile, as a product or a transposition wants.
-	// Without it, rows are visited as they arrive.
-	Tall bool
-}
-
-// Tile is part of the answer to a Query: Rows[k] holds the values of
-// Query.Rows[At+k] from column Col on. They are valid during the visit only.
-type Tile struct {
-	At, Col int
-	Rows    []block.Values
-}
+// The queries of a Source are those of the coordinator.
+type (
+	// Pair is the place of an entry.
+	Pair = block.Pair
+	// Query asks for columns of some rows.
+	Query = block.Query
+	// Tile is part of the answer to a Query.
+	Tile = block.Tile
+)
 
 // Source is a symmetric matrix. Its methods are safe for concurrent use.
 type Source interface {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gramstore/gramstore/coordinator"
+	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/source"
@@ -26,7 +26,8 @@ func must(t *testing.T, err error) {
 
 func uncached(t *testing.T, m *blocktest.Matrix, gap int64) source.Source {
 	t.Helper()
-	s, err := coordinator.New(m, source.Layout{Width: m.Width, Narrow: m.Width == 4, Gap: gap}, coordinator.Limits{InFlight: 64 * size.MiB, Concurrency: 2})
+	m.Gap = gap
+	s, err := source.OpenBlocks(m, budget.Reads{InFlight: 64 * size.MiB, Concurrency: 2})
 	must(t, err)
 	return s
 }
@@ -47,13 +48,16 @@ func eachView(t *testing.T, f func(t *testing.T, v viewed)) {
 	}
 	most := slices.DeleteFunc(source.Span(2, n), func(i int) bool { return i%5 == 0 || i/16 == 2 })
 	for _, grid := range []block.Grid{{N: n, Rows: 1, Cols: 16}, {N: n, Rows: 3, Cols: n}, {N: n, Rows: 1, Cols: 16, Lower: true}} {
-		for name, view := range map[string]source.View{
+		for name, view := range map[string]struct {
+			Keep   []int
+			PhiMax float64
+		}{
 			"whole": {}, "one row": {Keep: []int{17}}, "kept": {Keep: most}, "clipped": {PhiMax: 1.5}, "both": {Keep: most, PhiMax: 0.5},
 		} {
 			for _, width := range []int{4, 8} {
 				t.Run(fmt.Sprint(grid, name, width), func(t *testing.T) {
 					m := &blocktest.Matrix{Blocks: grid, Width: width}
-					s, d := view.Apply(uncached(t, m, 100), diagonal)
+					s, d := source.Select(view.Keep, view.PhiMax).Apply(uncached(t, m, 100), diagonal)
 					want := func(i, j int) float64 {
 						if view.Keep != nil {
 							i, j = view.Keep[i], view.Keep[j]
@@ -86,7 +90,7 @@ func TestHoldFetchesEachRowOnce(t *testing.T) {
 		rows := slices.DeleteFunc(source.Span(0, n), func(i int) bool { return i%7 == 1 })
 		for _, budget := range []int64{0, 2000, size.MiB} {
 			dir := t.TempDir()
-			h := source.NewHold(v, lo, hi, budget, dir)
+			h := source.NewHeldRows(v, lo, hi, budget, dir)
 			must(t, h.Load(t.Context(), rows[len(rows)/2:]))
 			if got := h.Missing(slices.Concat(rows, rows)); !slices.Equal(got, rows[:len(rows)/2]) {
 				t.Errorf("missing: %v", got)
@@ -123,7 +127,7 @@ func TestHoldServesScans(t *testing.T) {
 	eachView(t, func(t *testing.T, v viewed) {
 		n := v.Layout().N
 		for _, budget := range []int64{0, 2000, size.MiB} {
-			h := source.NewHold(v, 0, n, budget, t.TempDir())
+			h := source.NewHeldRows(v, 0, n, budget, t.TempDir())
 			must(t, h.LoadAll(t.Context()))
 			v.stored.Take()
 			blocktest.CheckRows(t, h, source.Query{Rows: source.Span(0, n), Hi: n, Stored: true}, v.want)
@@ -138,12 +142,41 @@ func TestHoldServesScans(t *testing.T) {
 
 func TestHoldSpillsOnlyPastItsBudget(t *testing.T) {
 	m := &blocktest.Matrix{Blocks: block.Grid{N: 10, Rows: 1, Cols: 10}, Width: 4}
-	h := source.NewHold(uncached(t, m, 1), 0, 10, 80, filepath.Join(t.TempDir(), "absent"))
+	h := source.NewHeldRows(uncached(t, m, 1), 0, 10, 80, filepath.Join(t.TempDir(), "absent"))
 	must(t, h.Load(t.Context(), []int{1, 2}))
 	must(t, h.Limit(80))
 	for _, err := range []error{h.Load(t.Context(), []int{3}), h.Limit(79)} {
 		if err == nil || !strings.Contains(err.Error(), "--temp-dir") {
 			t.Errorf("got %v, want a failure to spill", err)
+		}
+	}
+}
+
+func TestViewsCompose(t *testing.T) {
+	m := &blocktest.Matrix{Blocks: block.Grid{N: 30, Rows: 1, Cols: 8, Lower: true}, Width: 4}
+	outer, inner, rows := []int{2, 3, 9, 16, 17, 29}, []int{1, 2, 5}, []int{3, 9, 29}
+	s, _ := source.Views{source.Subset{Rows: outer}, source.Subset{Rows: inner}}.Apply(uncached(t, m, 1), make([]float64, 30))
+	blocktest.CheckSource(t, s, func(i, j int) float64 { return blocktest.Entry(rows[i], rows[j]) }, 1, 20)
+	if l := s.Layout(); !slices.Equal(l.Index, rows) || !slices.Equal(l.ColumnCuts(), []int{0, 1, 2, 3}) {
+		t.Errorf("rows %v, cut at %v", l.Index, l.ColumnCuts())
+	}
+}
+
+// Held rows come in tiles of 32, so the rows 0 to 15 share one with rows that
+// reach the second block, and are empty in it.
+func TestCopyOfATriangleIntoRowsThatEndAtTheDiagonal(t *testing.T) {
+	const n = 20
+	m := &blocktest.Matrix{Blocks: block.Grid{N: n, Rows: 1, Cols: 16, Lower: true}, Width: 4}
+	h := source.NewHeldRows(uncached(t, m, 1), 0, n, size.MiB, t.TempDir())
+	must(t, h.LoadAll(t.Context()))
+	rows := make([]block.Values, n)
+	for i := range rows {
+		rows[i].F64 = make([]float64, i+1)
+	}
+	must(t, source.Copy(t.Context(), h, source.Query{Rows: source.Span(0, n), Hi: n, Stored: true}, rows))
+	for i, row := range rows {
+		if row.At(0) != blocktest.Entry(i, 0) || row.At(i) != blocktest.Entry(i, i) {
+			t.Errorf("row %d is %v", i, row)
 		}
 	}
 }

@@ -3,37 +3,76 @@ package source
 import (
 	"context"
 	"math"
+	"slices"
 	"sort"
 
 	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/store/block"
 )
 
-// View selects and clips a matrix. The zero View is the matrix itself.
-type View struct {
-	// Keep lists, ascending, the rows and columns of a principal submatrix.
-	Keep []int
-	// PhiMax, if positive, clips entry (i, j) to PhiMax sqrt(|A_ii A_jj|).
-	PhiMax float64
+// View makes one matrix of another. It is a plain value that gob can carry.
+type View interface {
+	// Apply returns the view of a matrix, and its diagonal.
+	Apply(s Source, diagonal []float64) (Source, []float64)
+	// KeepsEntries reports whether every entry of the view is one of the matrix.
+	KeepsEntries() bool
 }
 
-// Whole reports whether the view changes nothing.
-func (v View) Whole() bool { return v.Keep == nil && v.PhiMax == 0 }
+// Views applies its views in turn. With none, it is the matrix itself.
+type Views []View
 
-// Apply returns the view of a matrix, and its diagonal.
-func (v View) Apply(s Source, diagonal []float64) (Source, []float64) {
-	if v.Keep != nil {
-		s, diagonal = submatrix{s, v.Keep}, pick(diagonal, v.Keep, 0)
+// Select returns the views that --keep and --phi-max ask for.
+func Select(keep []int, phiMax float64) (views Views) {
+	if keep != nil {
+		views = append(views, Subset{keep})
 	}
-	if v.PhiMax > 0 {
-		limit := make([]float64, len(diagonal))
-		for i, d := range diagonal {
-			limit[i] = math.Sqrt(v.PhiMax * math.Abs(d))
-		}
-		s = clipped{s, limit}
+	if phiMax > 0 {
+		views = append(views, Clip{phiMax})
+	}
+	return views
+}
+
+// ViewKinds returns one value of each view, for gob to register.
+func ViewKinds() []View { return []View{Views{}, Subset{}, Clip{}} }
+
+// Apply implements View.
+func (views Views) Apply(s Source, diagonal []float64) (Source, []float64) {
+	for _, v := range views {
+		s, diagonal = v.Apply(s, diagonal)
 	}
 	return s, diagonal
 }
+
+// KeepsEntries implements View.
+func (views Views) KeepsEntries() bool {
+	return !slices.ContainsFunc(views, func(v View) bool { return !v.KeepsEntries() })
+}
+
+// Subset is the principal submatrix of some ascending rows.
+type Subset struct{ Rows []int }
+
+// Apply implements View.
+func (v Subset) Apply(s Source, diagonal []float64) (Source, []float64) {
+	return submatrix{s, v.Rows}, pick(diagonal, v.Rows, 0)
+}
+
+// KeepsEntries implements View.
+func (Subset) KeepsEntries() bool { return true }
+
+// Clip bounds entry (i, j) by PhiMax sqrt|A_ii A_jj|.
+type Clip struct{ PhiMax float64 }
+
+// Apply implements View.
+func (v Clip) Apply(s Source, diagonal []float64) (Source, []float64) {
+	limit := make([]float64, len(diagonal))
+	for i, d := range diagonal {
+		limit[i] = math.Sqrt(v.PhiMax * math.Abs(d))
+	}
+	return clipped{s, limit}, diagonal
+}
+
+// KeepsEntries implements View.
+func (Clip) KeepsEntries() bool { return false }
 
 // pick returns from[i-base] for each i in at.
 func pick[T any](from []T, at []int, base int) []T {
@@ -51,14 +90,19 @@ type submatrix struct {
 
 func (s submatrix) Layout() Layout {
 	l := s.whole.Layout()
-	l.N, l.Index = len(s.keep), s.keep
+	if l.Index == nil {
+		l.Index = s.keep
+	} else {
+		l.Index = pick(l.Index, s.keep, 0)
+	}
+	l.N, l.Shape, l.Model = len(s.keep), subsetShape{l.Shape, s.keep}, l.Subset(len(s.keep))
 	return l
 }
 
 func (s submatrix) Entries(ctx context.Context, at []Pair, dst []float64) error {
 	mapped := make([]Pair, len(at))
 	for k, p := range at {
-		mapped[k] = Pair{s.keep[p.Row], s.keep[p.Col]}
+		mapped[k] = Pair{Row: s.keep[p.Row], Col: s.keep[p.Col]}
 	}
 	return s.whole.Entries(ctx, mapped, dst)
 }

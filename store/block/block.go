@@ -1,5 +1,7 @@
-// Package block cuts a matrix into blocks, the unit of fetching, checking and
-// caching, and defines what a stored or attached matrix offers to its readers.
+// Package block has the types that the store, the cache and the coordinator share.
+// It cuts a matrix into blocks, the unit of fetching, checking and caching.
+//
+// To put your own storage under gramstore, implement [Reader].
 package block
 
 import (
@@ -10,40 +12,19 @@ import (
 // ErrCorrupt marks stored bytes that are missing or not what was written.
 var ErrCorrupt = errors.New("damaged matrix")
 
-// ID numbers the blocks of a matrix in storage order.
-type ID int64
-
-// MaxBlocks bounds the number of blocks in a matrix.
-const MaxBlocks = 1 << 42
-
-// Grid cuts an N x N matrix into blocks of Rows x Cols entries, smaller at the
-// last row and column. A block is part of one row or several whole rows, so
-// Rows is 1 or Cols is N. The blocks that hold the same rows form a stripe.
-type Grid struct {
-	N, Rows, Cols int
-	// Lower means that only the entries up to the diagonal are stored: a block
-	// that crosses it is cut short there, and those past it do not exist.
-	Lower bool
-}
-
-// Segments returns the number of blocks in a stripe.
-func (g Grid) Segments() int { return (g.N + g.Cols - 1) / g.Cols }
-
-// Count returns the number of block IDs.
-func (g Grid) Count() int64 { return int64((g.N+g.Rows-1)/g.Rows) * int64(g.Segments()) }
-
-// At returns the block that holds an entry.
-func (g Grid) At(row, col int) ID { return ID(row/g.Rows)*ID(g.Segments()) + ID(col/g.Cols) }
-
-// Bounds returns the first row and column of a block, and how many it has.
-func (g Grid) Bounds(id ID) (row, col, rows, cols int) {
-	segments := ID(g.Segments())
-	row, col = int(id/segments)*g.Rows, int(id%segments)*g.Cols
-	end := g.N
-	if g.Lower {
-		end = row + 1
-	}
-	return row, col, min(g.Rows, g.N-row), min(g.Cols, end-col)
+// Format describes the blocks of a symmetric matrix, and the storage that has them.
+type Format struct {
+	Grid
+	// Width is the number of bytes that one value takes in storage.
+	Width int
+	// Narrow says that a float32 holds every value exactly.
+	Narrow bool
+	// Precision is the relative rounding error of the values. With 0 it is that of a
+	// float32 if they are Narrow, and else that of a float64.
+	Precision float64
+	// RequestBytes is how much can be streamed in the time that one request takes.
+	// Reads that lie closer may be merged. With 0 it is an object store's 1.25 MiB.
+	RequestBytes int64
 }
 
 // Extent is a range of bytes in one of a matrix's objects.
@@ -55,25 +36,30 @@ type Extent struct {
 // End returns the offset just past the extent.
 func (e Extent) End() int64 { return e.Offset + e.Length }
 
-// WindowBytes is about how much of a long read is taken at a time: little enough
-// to be checked and used before it leaves the processor's cache.
-const WindowBytes = 256 << 10
-
 // Run is some blocks, ascending, and the bytes that cover them.
 type Run struct {
 	Extent
 	IDs []ID
 }
 
-// Use takes the checked values, in row order, of the blocks of run k.
+// Use takes the blocks of run k, each with its values in row order.
 type Use func(k int, values []Values) error
 
-// Reader is a matrix whose blocks lie, in ID order, in a list of objects.
+// Reader is a matrix whose blocks lie, in ID order, in a list of objects. Its
+// methods may be called from several goroutines at once.
+//
+// A Reader that stores the diagonal, or the squared lengths of the rows, should also
+// have these methods. They save reads, and the norms allow better methods.
+//
+//	Diagonal(context.Context) ([]float64, error)
+//	Norms(context.Context) ([]float64, error) // nil if there are none
 type Reader interface {
-	Grid() Grid
+	Format() Format
+	// Locate returns where a block lies. It does no I/O.
 	Locate(ID) Extent
 	// Read makes one request for ascending runs of one object, and passes them to
-	// use in turn. The values may point into buf, which holds the longest run and
-	// is aligned for float64; the next run overwrites them.
+	// use in turn. buf is scratch space that holds the longest run, and is aligned
+	// for float64. The values need be valid only during use, except that those of
+	// the last run must last until buf is written again.
 	Read(ctx context.Context, runs []Run, buf []byte, use Use) error
 }

@@ -108,3 +108,11 @@ func Label(err error, labels []string) bool {
 	}
 	return ok
 }
+
+// CheckSquares refuses a sum of squared entries that overflowed.
+func CheckSquares(sum float64) error {
+	if !(sum <= math.MaxFloat64) {
+		return errors.New("the squares of the entries overflow a float64: rescale the matrix, or clip it with --phi-max")
+	}
+	return nil
+}

@@ -16,6 +16,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -27,6 +28,7 @@ import (
 	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/files/ingest"
 	"github.com/gramstore/gramstore/internal/files/matrix"
+	"github.com/gramstore/gramstore/internal/method/rejection"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/digest"
@@ -44,14 +46,14 @@ const (
 // spec is all that a task needs to know.
 type spec struct {
 	Matrix *matrix.Ref // nil for a step that opens none
-	View   source.View
-	Step   step.Step
+	Views  source.Views
+	Step   step.Untyped
 	Tasks  int
 }
 
 // output is a part's result, and what its task read to get it.
 type output struct {
-	Result step.Result
+	Result any
 	IO     IO
 }
 
@@ -63,8 +65,11 @@ func (a IO) plus(b IO, sign int64) IO {
 }
 
 func register() {
-	for _, s := range append(append(step.Kinds(), ingest.Kinds()...), &matrix.Check{}) {
-		gob.Register(s)
+	for _, s := range slices.Concat(step.Kinds(), ingest.Kinds(), []step.Untyped{step.Erase(&matrix.Check{}), step.Erase(&rejection.Proposals{})}) {
+		s.Register()
+	}
+	for _, v := range source.ViewKinds() {
+		gob.Register(v)
 	}
 }
 
@@ -147,9 +152,9 @@ func (d *Driver) Render() (string, error) {
 }
 
 // Map implements step.Remote.
-func (d *Driver) Map(ctx context.Context, view source.View, s step.Step, reduce step.Reduce) error {
+func (d *Driver) Map(ctx context.Context, views source.Views, s step.Untyped, reduce func(part int, result any) error) error {
 	demand := s.Demand()
-	sp := spec{Matrix: d.config.Matrix, View: view, Step: s, Tasks: min(d.config.Workers, demand.Parts)}
+	sp := spec{Matrix: d.config.Matrix, Views: views, Step: s, Tasks: min(d.config.Workers, demand.Parts)}
 	key := digest.Of(sp)
 	d.mu.Lock()
 	d.used = true
@@ -176,7 +181,7 @@ func (d *Driver) Map(ctx context.Context, view source.View, s step.Step, reduce 
 	}
 	env := step.Env{Memory: budget.Split(d.resources.Memory).InFlight}
 	err = step.Run(ctx, &collector{d, key, demand, before}, env, source.Span(0, demand.Parts), reduce)
-	if _, ok := s.(process.Binder); ok && err == nil {
+	if _, ok := s.Unwrap().(process.Binder); ok && err == nil {
 		// These results speak of objects that may be gone by the next run. A step
 		// that writes keeps its own receipts, beside what it wrote.
 		err = shardfile.DeletePrefix(ctx, d.bucket, key+"/", "")
@@ -196,7 +201,7 @@ func (c *collector) Demand() step.Demand {
 	return step.Demand{Parts: c.demand.Parts, PartBytes: 3 * c.demand.PartBytes, Overlap: 8}
 }
 
-func (c *collector) Run(ctx context.Context, _ *step.Env, part int) (step.Result, error) {
+func (c *collector) Run(ctx context.Context, _ *step.Env, part int) (any, error) {
 	var out output
 	err := digest.Get(ctx, c.bucket, partKey(c.key, part), math.MaxInt32, &out)
 	switch {

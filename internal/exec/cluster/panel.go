@@ -9,12 +9,9 @@ import (
 )
 
 // panelOf returns the panel of a step whose parts are ranges of columns, or nil.
-func panelOf(s step.Step) *step.Panel {
-	switch s := s.(type) {
-	case *step.Gram:
-		return &s.Panel
-	case *step.Combine:
-		return &s.Panel
+func panelOf(s step.Untyped) *step.Panel {
+	if p, ok := s.Unwrap().(interface{ PanelOf() step.Panel }); ok {
+		return new(p.PanelOf())
 	}
 	return nil
 }
@@ -23,12 +20,12 @@ func panelOf(s step.Step) *step.Panel {
 // That takes one request for each row, where each part would take as many.
 func holdColumns(ctx context.Context, env *step.Env, p *step.Panel, parts []int, concurrency int) error {
 	src := env.Matrix
-	if len(p.Cuts) > 2 && !src.Layout().Grid.Lower {
+	if len(p.Cuts) > 2 && !src.Layout().Triangular() {
 		src = rowByRow{src, concurrency}
 	}
 	env.Memory /= 2
-	env.Hold = source.NewHold(src, p.Cuts[parts[0]], p.Cuts[parts[len(parts)-1]+1], env.Memory, env.TempDir)
-	return env.Hold.Load(ctx, p.Rows)
+	env.Held = source.NewHeldRows(src, p.Cuts[parts[0]], p.Cuts[parts[len(parts)-1]+1], env.Memory, env.TempDir)
+	return env.Held.Load(ctx, p.Rows)
 }
 
 // rowByRow never merges the reads of two rows. Between them lie the columns of the

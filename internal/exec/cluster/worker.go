@@ -7,11 +7,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gramstore/gramstore/coordinator"
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/base/version"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/files/matrix"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/digest"
 	"github.com/gramstore/gramstore/store/block"
@@ -73,13 +73,13 @@ func Work(ctx context.Context, s process.Resources, t Task) error {
 	}
 	if p := panelOf(sp.Step); p != nil {
 		err := holdColumns(ctx, &env, p, parts, s.Concurrency)
-		defer env.Hold.Release()
+		defer env.Held.Release()
 		if err != nil {
 			return err
 		}
 	}
 	var reported IO
-	return step.Run(ctx, sp.Step, env, parts, func(part int, r step.Result) error {
+	return step.Run(ctx, sp.Step, env, parts, func(part int, r any) error {
 		stats := s.Client.Stats()
 		now := IO{Requests: stats.Requests, Bytes: stats.Bytes}
 		if source != nil {
@@ -92,14 +92,14 @@ func Work(ctx context.Context, s process.Resources, t Task) error {
 }
 
 // prepare opens what the step works on.
-func (sp *spec) prepare(ctx context.Context, s process.Resources) (env step.Env, source *coordinator.Coordinator, err error) {
+func (sp *spec) prepare(ctx context.Context, s process.Resources) (env step.Env, source matrix.Counted, err error) {
 	env.TempDir = s.TempDir
-	if b, ok := sp.Step.(process.Binder); ok {
+	if b, ok := sp.Step.Unwrap().(process.Binder); ok {
 		err = b.Bind(s)
 	} else if sp.Matrix != nil {
 		var diagonal []float64
 		if source, diagonal, err = sp.Matrix.Open(ctx, s); err == nil {
-			env.Matrix, env.Diagonal = sp.View.Apply(source, diagonal)
+			env.Matrix, env.Diagonal = sp.Views.Apply(source, diagonal)
 		}
 	}
 	if err == nil {

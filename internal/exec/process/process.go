@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/gramstore/gramstore/coordinator"
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/base/size"
@@ -36,9 +35,9 @@ type Binder interface{ Bind(Resources) error }
 func (s Resources) shares() budget.Shares { return budget.Split(max(s.Memory, budget.Min)) }
 
 // Limits returns the share of a coordinator.
-func (s Resources) Limits() coordinator.Limits {
+func (s Resources) Limits() budget.Reads {
 	b := s.shares()
-	return coordinator.Limits{Cache: b.Cache, InFlight: b.InFlight, Concurrency: s.Concurrency}
+	return budget.Reads{Cache: b.Cache, InFlight: b.InFlight, Concurrency: s.Concurrency}
 }
 
 // Spare returns what is left of the workspace after need bytes. It fails if that
@@ -52,7 +51,7 @@ func (s Resources) Spare(need int64) (int64, error) {
 }
 
 // Map runs a step that needs no open matrix, beside held bytes of other data.
-func (s Resources) Map(ctx context.Context, st step.Step, held int64, reduce step.Reduce) error {
+func Map[R any](ctx context.Context, s Resources, st step.Step[R], held int64, reduce func(part int, result R) error) error {
 	spare, err := s.Spare(held + st.Demand().PartBytes)
 	if err != nil {
 		return err
@@ -63,7 +62,7 @@ func (s Resources) Map(ctx context.Context, st step.Step, held int64, reduce ste
 		}
 	}
 	runner := step.Runner{Env: step.Env{Memory: spare, TempDir: s.TempDir}, Remote: s.Remote, Progress: s.Progress}
-	return runner.Map(ctx, st, reduce)
+	return step.Map(ctx, &runner, st, reduce)
 }
 
 // Stage returns the progress function of one stage.
@@ -78,7 +77,7 @@ func (s Resources) Stage(name string) func(done, total int64) {
 // Workspace returns the bytes that are neither the cache's nor in flight.
 func (s Resources) Workspace() int64 { return s.shares().Workspace }
 
-// Private returns the site for files in this process's temporary directory: no
+// Private returns the resources for files in this process's temporary directory: no
 // cluster sees them, and reading them is no part of a job's I/O.
 func (s Resources) Private() Resources {
 	s.Client, s.Remote = bucket.NewClient(bucket.Config{}), nil

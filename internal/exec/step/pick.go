@@ -22,11 +22,11 @@ func (s *Pick) Demand() Demand {
 }
 
 // Run implements Step. It gives the column of each of the part's targets.
-func (s *Pick) Run(ctx context.Context, env *Env, part int) (Result, error) {
+func (s *Pick) Run(ctx context.Context, env *Env, part int) ([]int, error) {
 	q := s.query(part, len(env.Diagonal))
 	starts := s.Starts[s.Cuts[part] : s.Cuts[part+1]+1]
 	targets := s.Targets[starts[0]:starts[len(starts)-1]]
-	columns := make([]int64, len(targets))
+	columns := make([]int, len(targets))
 	type walk struct {
 		sum         float64
 		next, end   int // in targets
@@ -44,7 +44,7 @@ func (s *Pick) Run(ctx context.Context, env *Env, part int) (Result, error) {
 					w.sum, w.lastNonzero = w.sum+x, t.Col+j
 				}
 				for ; w.next < w.end && targets[w.next] < w.sum; w.next++ {
-					columns[w.next] = int64(t.Col + j)
+					columns[w.next] = t.Col + j
 				}
 			}
 		}
@@ -52,8 +52,20 @@ func (s *Pick) Run(ctx context.Context, env *Env, part int) (Result, error) {
 	})
 	for _, w := range walks { // targets that rounding left just past the end
 		for k := w.next; k < w.end; k++ {
-			columns[k] = int64(w.lastNonzero)
+			columns[k] = w.lastNonzero
 		}
 	}
-	return Result{Ints: columns}, err
+	return columns, err
+}
+
+// Columns returns, for each target, the first column at which the running measure of
+// its row passes it. The targets of rows[k] ascend, from starts[k] to starts[k+1].
+func (m Matrix) Columns(ctx context.Context, measure Measure, rows, starts []int, targets []float64) ([]int, error) {
+	s := &Pick{RowSet: NewRowSet(m.layout(), rows, m.Spread()), Measure: measure, Targets: targets, Starts: starts}
+	columns := make([]int, 0, len(targets))
+	err := Map(ctx, m.Runner, s, func(_ int, found []int) error {
+		columns = append(columns, found...)
+		return nil
+	})
+	return columns, err
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/store/block"
 )
 
@@ -17,27 +18,30 @@ import (
 type RowSet struct {
 	Rows []int // ascending and distinct; nil means all
 	Cuts []int // places in Rows
-	Cost source.Cost
+	Cost price.Cost
 }
 
 // NewRowSet cuts rows into at least spread parts, where there are that many.
 func NewRowSet(l source.Layout, rows []int, spread int) RowSet {
 	const partBytes = 256 * size.MiB
+	if rows != nil {
+		l.Model = l.Nominal()
+	}
 	s := RowSet{Rows: rows, Cuts: []int{0}, Cost: l.Rows(float64(len(rows)))}
 	count := len(rows)
 	if rows == nil {
 		count, s.Cost = l.N, l.Scan()
 	}
 	parts := max(spread, int(s.Cost.Bytes/partBytes))
-	if l.Grid.Lower && rows != nil { // each part would read most of the triangle
+	if l.Triangular() && rows != nil { // each part would read most of the triangle
 		parts = 1
 	}
 	for k := 1; k < parts; k++ {
 		at := int(int64(k) * int64(count) / int64(parts))
 		if rows == nil {
-			s.Cuts = append(s.Cuts, l.StripeStart(at))
+			s.Cuts = append(s.Cuts, l.GroupStart(at))
 		} else {
-			s.Cuts = append(s.Cuts, sort.SearchInts(rows, l.StripeStart(rows[at])))
+			s.Cuts = append(s.Cuts, sort.SearchInts(rows, l.GroupStart(rows[at])))
 		}
 	}
 	s.Cuts = slices.Compact(append(s.Cuts, count))
@@ -84,16 +88,26 @@ func (s *RowPass) Demand() Demand {
 		d.Stage, d.Overlap = "scanning", 2
 	}
 	if s.Keep {
-		d.Hold = s.Rows
+		d.Rows = s.Rows
 	}
 	return d
 }
 
+// RowFacts is what a RowPass found, with an item or a row for each of its rows.
+type RowFacts struct {
+	Measures          []float64
+	Products, Entries dense.Mat
+}
+
+func (s *RowPass) newFacts(rows int) RowFacts {
+	return RowFacts{make([]float64, rows), dense.New(rows, s.V.Rows), dense.New(rows, len(s.Cols))}
+}
+
 // Run implements Step.
-func (s *RowPass) Run(ctx context.Context, env *Env, part int) (Result, error) {
+func (s *RowPass) Run(ctx context.Context, env *Env, part int) (RowFacts, error) {
 	q := s.query(part, len(env.Diagonal))
 	q.Stored, q.Tall = s.Stored, s.V.Rows > 0
-	out := dense.New(len(q.Rows), s.width())
+	out := s.newFacts(len(q.Rows))
 	// Tiles come on as many goroutines as there are requests in flight; only as
 	// many as there are cores need a panel.
 	panels := make(chan []float64, runtime.GOMAXPROCS(0))
@@ -103,10 +117,9 @@ func (s *RowPass) Run(ctx context.Context, env *Env, part int) (Result, error) {
 	err := env.Matrix.Rows(ctx, q, func(t source.Tile) error {
 		first := sort.SearchInts(s.Cols, t.Col)
 		for k, v := range t.Rows {
-			row := dense.Row(out, t.At+k)
-			row[0] += s.sum(v)
+			out.Measures[t.At+k] += s.sum(v)
 			for c := first; c < len(s.Cols) && s.Cols[c] < t.Col+v.Len(); c++ {
-				row[1+s.V.Rows+c] = v.At(s.Cols[c] - t.Col)
+				dense.Row(out.Entries, t.At+k)[c] = v.At(s.Cols[c] - t.Col)
 			}
 		}
 		if s.V.Rows > 0 {
@@ -114,12 +127,12 @@ func (s *RowPass) Run(ctx context.Context, env *Env, part int) (Result, error) {
 			if panel == nil {
 				panel = make([]float64, panelRows*panelCols)
 			}
-			s.multiply(t, panel, dense.Sub(out, t.At, t.At+len(t.Rows), 1, 1+s.V.Rows))
+			s.multiply(t, panel, dense.Sub(out.Products, t.At, t.At+len(t.Rows), 0, s.V.Rows))
 			panels <- panel
 		}
 		return ctx.Err()
 	})
-	return Result{Floats: out.Data}, err
+	return out, err
 }
 
 // multiply adds the tile times V' to out.
@@ -146,46 +159,14 @@ func widen(buf []float64, rows []block.Values, lo, hi int) dense.Mat {
 	return p
 }
 
-// RowFacts is what a RowPass found in one row.
-type RowFacts struct {
-	Measure           float64
-	Products, Entries []float64
-}
-
-// Each runs the pass, and visits the rows in order, by their place in it.
-func (s *RowPass) Each(ctx context.Context, runner *Runner, visit func(at int, row RowFacts)) error {
-	return runner.Map(ctx, s, func(part int, r Result) error {
-		at := s.Cuts[part]
-		for row := range slices.Chunk(r.Floats, s.width()) {
-			visit(at, RowFacts{row[0], row[1 : 1+s.V.Rows], row[1+s.V.Rows:]})
-			at++
-		}
+// Collect runs the pass.
+func (s *RowPass) Collect(ctx context.Context, runner *Runner) (RowFacts, error) {
+	all := s.newFacts(s.count())
+	return all, Map(ctx, runner, s, func(part int, found RowFacts) error {
+		top := s.Cuts[part]
+		copy(all.Measures[top:], found.Measures)
+		copy(all.Products.Data[top*s.V.Rows:], found.Products.Data)
+		copy(all.Entries.Data[top*len(s.Cols):], found.Entries.Data)
 		return nil
 	})
-}
-
-// Scan reads the whole matrix once. It returns the measure of each row, and
-// V A, which is (A V')' as A is symmetric. V may have no rows.
-func Scan(ctx context.Context, runner *Runner, m Measure, v dense.Mat) (measures []float64, product dense.Mat, err error) {
-	l := runner.Env.Matrix.Layout()
-	measures, product = make([]float64, l.N), dense.New(v.Rows, l.N)
-	if l.Grid.Lower {
-		return measures, product, newTrianglePass(l, m, v).collect(ctx, runner, measures, product)
-	}
-	pass := &RowPass{RowSet: NewRowSet(l, nil, runner.Spread()), Measure: m, V: v}
-	return measures, product, pass.Each(ctx, runner, func(i int, row RowFacts) {
-		measures[i] = row.Measure
-		for k, x := range row.Products {
-			product.Data[k*product.Stride+i] = x
-		}
-	})
-}
-
-// ScanBytes returns the memory that Scan needs beside its arguments and results.
-func ScanBytes(l source.Layout, vectors int) int64 {
-	if l.Grid.Lower {
-		return newTrianglePass(l, Squares(), dense.Mat{Rows: vectors}).Demand().PartBytes
-	}
-	pass := RowPass{RowSet: NewRowSet(l, nil, 1), V: dense.Mat{Rows: vectors}}
-	return pass.Demand().PartBytes + 2*size.MiB
 }

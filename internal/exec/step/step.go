@@ -8,19 +8,22 @@
 package step
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"runtime"
 
 	"github.com/gramstore/gramstore/internal/base/guard"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 )
 
-// Step is a piece of work in independent parts.
-type Step interface {
+// Step is a piece of work in independent parts, each of which gives an R.
+type Step[R any] interface {
 	Demand() Demand
 	// Run computes one part. It may be called for several parts at once, and
 	// again for one that it has done.
-	Run(ctx context.Context, env *Env, part int) (Result, error)
+	Run(ctx context.Context, env *Env, part int) (R, error)
 }
 
 // Demand describes a step to whoever runs it.
@@ -29,33 +32,30 @@ type Demand struct {
 	Stage string
 	Parts int
 	// Cost is the whole step's reading and writing, and Flops its arithmetic.
-	Cost  source.Cost
+	Cost  price.Cost
 	Flops float64
 	// PartBytes is the memory of one running part, with its result.
 	PartBytes int64
 	// Overlap is how many parts are worth running at once; 0 means one a core.
 	Overlap int
-	// Hold lists rows that are worth keeping at hand between steps.
-	Hold []int
+	// Rows lists those that are worth holding between steps.
+	Rows []int
 }
 
-// Result is the output of a part, in a form that its step defines.
+// Result is the output of a part of the steps that write a matrix.
 type Result struct {
 	Floats []float64
 	Ints   []int64
 	Blob   []byte
 }
 
-// Reduce takes the results of a step, in part order.
-type Reduce func(part int, r Result) error
-
 // Env is what a running part may use. The matrix is absent for a step that
 // builds one.
 type Env struct {
 	Matrix   source.Source
 	Diagonal []float64
-	// Hold, if set, has the rows of Demand.Hold.
-	Hold *source.Hold
+	// Held, if set, has the rows of Demand.Rows.
+	Held *source.HeldRows
 	// Memory is what the running parts may take beyond one Demand.PartBytes.
 	Memory  int64
 	TempDir string
@@ -70,7 +70,7 @@ type Remote interface {
 	// Takes says whether a step repays a submission.
 	Takes(Demand) bool
 	// Map runs s on a view of the cluster's matrix.
-	Map(ctx context.Context, view source.View, s Step, reduce Reduce) error
+	Map(ctx context.Context, views source.Views, s Untyped, reduce func(part int, result any) error) error
 }
 
 // Progress is told how many of a stage's units are done.
@@ -79,7 +79,7 @@ type Progress func(stage string, done, total int64)
 // Runner runs steps here or, where that pays, on a cluster.
 type Runner struct {
 	Env      Env
-	View     source.View
+	Views    source.Views
 	Remote   Remote   // may be nil
 	Progress Progress // may be nil
 }
@@ -100,19 +100,25 @@ func (r *Runner) Report(stage string, done, total int) {
 	}
 }
 
-// Map runs every part of s.
-func (r *Runner) Map(ctx context.Context, s Step, reduce Reduce) error {
+// Map runs every part of s, and reduces the results in part order.
+func Map[R any](ctx context.Context, r *Runner, s Step[R], reduce func(part int, result R) error) error {
 	d := s.Demand()
 	r.Report(d.Stage, 0, d.Parts)
-	counted := func(part int, result Result) error {
+	counted := func(part int, result R) error {
 		r.Report(d.Stage, part+1, d.Parts)
 		return reduce(part, result)
 	}
 	if r.Remote != nil && r.Remote.Takes(d) {
-		return r.Remote.Map(ctx, r.View, s, counted)
+		return r.Remote.Map(ctx, r.Views, Erase(s), func(part int, result any) error {
+			typed, ok := result.(R)
+			if !ok {
+				return fmt.Errorf("a task gave a %T, where %s gives a %T", result, d.Stage, typed)
+			}
+			return counted(part, typed)
+		})
 	}
-	if len(d.Hold) > 0 {
-		if err := r.Env.Hold.Load(ctx, d.Hold); err != nil {
+	if len(d.Rows) > 0 {
+		if err := r.Env.Held.Load(ctx, d.Rows); err != nil {
 			return err
 		}
 	}
@@ -121,7 +127,7 @@ func (r *Runner) Map(ctx context.Context, s Step, reduce Reduce) error {
 
 // Run computes the given parts on this machine, and reduces them in that order.
 // A result counts against memory until it has been reduced.
-func Run(ctx context.Context, s Step, env Env, parts []int, reduce Reduce) error {
+func Run[R any](ctx context.Context, s Step[R], env Env, parts []int, reduce func(part int, result R) error) error {
 	d, cores := s.Demand(), runtime.GOMAXPROCS(0)
 	workers := d.Overlap
 	if workers == 0 {
@@ -132,7 +138,7 @@ func Run(ctx context.Context, s Step, env Env, parts []int, reduce Reduce) error
 	env.Memory = max(0, env.Memory-int64(workers-1)*d.PartBytes) / int64(workers)
 
 	type outcome struct {
-		result Result
+		result R
 		err    error
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -155,20 +161,13 @@ func Run(ctx context.Context, s Step, env Env, parts []int, reduce Reduce) error
 			})
 		}
 		o := <-window[0]
-		if window = window[1:]; o.err == nil {
-			o.err = ctx.Err()
-		}
-		if o.err != nil {
-			return o.err
+		window = window[1:]
+		if err := cmp.Or(o.err, ctx.Err()); err != nil {
+			return err
 		}
 		if err := reduce(part, o.result); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-// Kinds returns one value of each step of this package, for gob to register.
-func Kinds() []Step {
-	return []Step{&Proposals{}, &RowPass{}, &TrianglePass{}, &Pick{}, &Gram{}, &Combine{}}
 }

@@ -11,12 +11,13 @@ import (
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/store/block"
 )
 
 // TrianglePass scans a matrix of which only the lower triangle is stored. Each
 // stored entry counts for its row and for its column, so a part gives sums for
-// all rows up to its last: first their measures, then V A.
+// all rows up to its last.
 type TrianglePass struct {
 	Measure
 	V    dense.Mat
@@ -24,7 +25,7 @@ type TrianglePass struct {
 	// Band is the number of rows that are read together, and Width the bytes of
 	// a value among them.
 	Band, Width int
-	Cost        source.Cost
+	Cost        price.Cost
 }
 
 func newTrianglePass(l source.Layout, m Measure, v dense.Mat) *TrianglePass {
@@ -47,10 +48,16 @@ func (s *TrianglePass) Demand() Demand {
 		PartBytes: n*int64(8*(1+s.V.Rows)+s.Band*s.Width) + 8*panelRows*panelCols}
 }
 
+// TriangleSums is what some rows of a triangle add to the measures and to V A.
+type TriangleSums struct {
+	Measures []float64
+	Product  dense.Mat
+}
+
 // Run implements Step.
-func (s *TrianglePass) Run(ctx context.Context, env *Env, part int) (Result, error) {
+func (s *TrianglePass) Run(ctx context.Context, env *Env, part int) (TriangleSums, error) {
 	end := s.Cuts[part+1]
-	out := dense.New(1+s.V.Rows, end)
+	out := TriangleSums{make([]float64, end), dense.New(s.V.Rows, end)}
 	memory, panel := vec.Make(s.Band*end, s.Width), make([]float64, panelRows*panelCols)
 	for lo := s.Cuts[part]; lo < end; lo += s.Band {
 		hi := min(lo+s.Band, end)
@@ -60,19 +67,19 @@ func (s *TrianglePass) Run(ctx context.Context, env *Env, part int) (Result, err
 		}
 		q := source.Query{Rows: source.Span(lo, hi), Hi: hi, Stored: true, Once: true}
 		if err := source.Copy(ctx, env.Matrix, q, rows); err != nil {
-			return Result{}, err
+			return out, err
 		}
 		for r := 0; r < len(rows); r += panelRows {
 			s.add(out, rows[r:min(r+panelRows, len(rows))], lo+r, panel, env.Threads)
 		}
 	}
-	return Result{Floats: out.Data}, nil
+	return out, nil
 }
 
 // add counts the stored rows from top on.
-func (s *TrianglePass) add(out dense.Mat, rows []block.Values, top int, panel []float64, threads int) {
+func (s *TrianglePass) add(out TriangleSums, rows []block.Values, top int, panel []float64, threads int) {
 	k, bottom := s.V.Rows, top+len(rows)
-	measures := dense.Row(out, 0)
+	measures := out.Measures
 	for c := 0; c < bottom; c += panelCols {
 		p := widen(panel, rows, c, min(c+panelCols, bottom))
 		for r := range p.Rows {
@@ -81,7 +88,7 @@ func (s *TrianglePass) add(out dense.Mat, rows []block.Values, top int, panel []
 			below := row[:max(0, min(diagonal, len(row)))]
 			if s.Measure == Squares() {
 				dense.AddSquares(measures[c:c+len(below)], below)
-			} else {
+			} else if s.Scale > 0 {
 				for j, x := range below {
 					measures[c+j] += s.of(x)
 				}
@@ -91,18 +98,18 @@ func (s *TrianglePass) add(out dense.Mat, rows []block.Values, top int, panel []
 			}
 		}
 		if k > 0 {
-			dense.Gemm(threads, false, true, 1, dense.Sub(s.V, 0, k, c, c+p.Cols), p, 1, dense.Sub(out, 1, 1+k, top, bottom))
-			dense.Gemm(threads, false, false, 1, dense.Sub(s.V, 0, k, top, bottom), p, 1, dense.Sub(out, 1, 1+k, c, c+p.Cols))
+			dense.Gemm(threads, false, true, 1, dense.Sub(s.V, 0, k, c, c+p.Cols), p, 1, dense.Sub(out.Product, 0, k, top, bottom))
+			dense.Gemm(threads, false, false, 1, dense.Sub(s.V, 0, k, top, bottom), p, 1, dense.Sub(out.Product, 0, k, c, c+p.Cols))
 		}
 	}
 }
 
 func (s *TrianglePass) collect(ctx context.Context, runner *Runner, measures []float64, product dense.Mat) error {
-	return runner.Map(ctx, s, func(part int, r Result) error {
-		end := s.Cuts[part+1]
-		floats.Add(measures[:end], r.Floats[:end])
+	return Map(ctx, runner, s, func(_ int, sums TriangleSums) error {
+		end := len(sums.Measures)
+		floats.Add(measures[:end], sums.Measures)
 		for k := range product.Rows {
-			floats.Add(dense.Row(product, k)[:end], r.Floats[(k+1)*end:][:end])
+			floats.Add(dense.Row(product, k)[:end], dense.Row(sums.Product, k))
 		}
 		return nil
 	})

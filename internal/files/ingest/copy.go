@@ -15,6 +15,7 @@ import (
 	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/digest"
 	"github.com/gramstore/gramstore/internal/storage/inplace"
@@ -88,16 +89,16 @@ func (c *Copy) price(r *Result) {
 	rows, _ := c.group()
 	rows = min(rows, r.Shards.Rows)
 	groups := float64(r.ShardCount() * ((r.Shards.Rows + rows - 1) / rows))
-	r.Reads.Requests += max(groups, l.Bytes()/source.ReadBytes)
+	r.Reads.Requests += max(groups, l.Bytes()/price.ReadBytes)
 	if r.Reads.Bytes = l.Bytes(); c.Band == 0 {
 		return
 	}
 	share, bands := 1.0, float64(c.bands())
-	if l.Grid.Lower {
+	if l.Triangular() {
 		share = (bands + 1) / (2 * bands)
 	}
 	r.ScratchBytes = int64(share * float64(c.N) * (float64(c.N) + bands) * float64(c.Width))
-	r.Reads.Requests += bands + max(bands, l.Bytes()/source.ReadBytes) + share*groups*bands
+	r.Reads.Requests += bands + max(bands, l.Bytes()/price.ReadBytes) + share*groups*bands
 	r.Reads.Bytes += l.Bytes() + float64(r.ScratchBytes)
 }
 
@@ -113,7 +114,7 @@ func (c *Copy) fill(ctx context.Context, lo int, rows []block.Values) error {
 		return err
 	}
 	var next atomic.Int64
-	if c.source.Layout().Grid.Lower {
+	if c.source.Layout().Triangular() {
 		next.Store(int64(lo / c.Band))
 	}
 	faults := make([]error, c.bands())
@@ -142,7 +143,7 @@ func (c *Copy) fill(ctx context.Context, lo int, rows []block.Values) error {
 func (c *Copy) readPiece(ctx context.Context, band, lo, count int, buf []byte) ([]block.Values, error) {
 	top, bottom := c.bandRows(band)
 	stride := (bottom - top + 1) * c.Width
-	if c.source.Layout().Grid.Lower {
+	if c.source.Layout().Triangular() {
 		count = min(count, bottom-lo)
 	}
 	columns := make([]block.Values, count)
@@ -168,7 +169,7 @@ func (c *Copy) merge(band, lo int, rows, mirror []block.Values) error {
 	l := c.source.Layout()
 	for k, column := range mirror {
 		i, row := lo+k, rows[k]
-		if l.Grid.Lower {
+		if l.Triangular() {
 			from := max(top, i+1)
 			column.Slice(from-top, bottom-top).CopyTo(row.Slice(from, bottom))
 			continue
@@ -209,7 +210,7 @@ func (s *Transpose) Demand() step.Demand {
 	c := s.Copy
 	rowBytes := int64(c.N) * int64(c.Width)
 	return step.Demand{Stage: "transposing", Parts: c.bands(), Overlap: 4,
-		Cost: source.Cost{Bytes: 2 * float64(c.N) * float64(rowBytes)}, PartBytes: int64(c.Band+1) * rowBytes}
+		Cost: price.Cost{Bytes: 2 * float64(c.N) * float64(rowBytes)}, PartBytes: int64(c.Band+1) * rowBytes}
 }
 
 // Run implements step.Step. It gives the band's share of Copy.Roots.
@@ -221,7 +222,7 @@ func (s *Transpose) Run(ctx context.Context, _ *step.Env, band int) (r step.Resu
 	}
 	top, bottom := c.bandRows(band)
 	cols, stride := c.N, bottom-top+1
-	if c.source.Layout().Grid.Lower {
+	if c.source.Layout().Triangular() {
 		cols = bottom
 	}
 	out, release := c.borrow(cols * stride)

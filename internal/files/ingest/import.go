@@ -104,7 +104,7 @@ func (w *writer) copy(ctx context.Context, c Copy, origin, fingerprint string) (
 		fault.Label(err, w.labels)
 		return nil, err
 	}
-	if exact && !c.Symmetrize && !l.Grid.Lower {
+	if exact && !c.Symmetrize && !l.Triangular() {
 		if result, err = w.attempt(ctx, c, origin, fingerprint); !errors.Is(err, errAsymmetric) {
 			return result, err
 		}
@@ -133,7 +133,7 @@ func (w *writer) attempt(ctx context.Context, c Copy, origin, fingerprint string
 	c.Scratch = fmt.Sprintf("%sband-%d-", scratchDir(m), c.Band)
 	if !w.target.DryRun {
 		var roots []float64
-		err := w.resources.Map(ctx, &Transpose{URL: w.target.URL, Copy: &c}, w.held, func(_ int, r step.Result) error {
+		err := process.Map(ctx, w.resources, &Transpose{URL: w.target.URL, Copy: &c}, w.held, func(_ int, r step.Result) error {
 			roots = append(roots, r.Floats...)
 			return nil
 		})

@@ -12,7 +12,7 @@ import (
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/numeric/random"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
-	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/digest"
 	"github.com/gramstore/gramstore/internal/storage/shardfile"
@@ -53,7 +53,7 @@ func (s *Shards) Demand() step.Demand {
 	entries := float64(m.N) * float64(m.N)
 	rows, width := s.source().group()
 	d := step.Demand{Stage: "writing shards", Parts: m.ShardCount(), Overlap: 4,
-		Cost:      source.Cost{Bytes: 3 * entries * float64(m.Width())}, // a write costs about three reads
+		Cost:      price.Cost{Bytes: 3 * entries * float64(m.Width())}, // a write costs about three reads
 		PartBytes: int64(m.N)*int64(min(rows, m.Shards.Rows)*width+8) + 3*size.MiB}
 	if s.Points != nil {
 		d.Flops = entries * float64(3*s.Points.Coords.Rows+30)

@@ -16,7 +16,7 @@ import (
 	"github.com/gramstore/gramstore/internal/base/version"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/exec/step"
-	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/digest"
 	"github.com/gramstore/gramstore/internal/storage/shardfile"
@@ -41,12 +41,12 @@ type Result struct {
 	Warnings []string
 	// Reads is the reading that a dry run expects, and ScratchBytes the size of
 	// the working files in the target.
-	Reads        source.Cost
+	Reads        price.Cost
 	ScratchBytes int64
 }
 
 // Kinds returns one value of each step of this package, for gob to register.
-func Kinds() []step.Step { return []step.Step{&Shards{}, &Transpose{}} }
+func Kinds() []step.Untyped { return []step.Untyped{step.Erase(&Shards{}), step.Erase(&Transpose{})} }
 
 // writer is one attempt at building a matrix.
 type writer struct {
@@ -112,7 +112,7 @@ var errAsymmetric = errors.New("the two triangles differ: the source changed, or
 func (w *writer) write(ctx context.Context, shards *Shards) (*Result, error) {
 	m := shards.Manifest
 	if w.target.DryRun {
-		result := &Result{Manifest: m, Warnings: w.warnings, Reads: source.Cost{Requests: float64(m.ShardCount())}}
+		result := &Result{Manifest: m, Warnings: w.warnings, Reads: price.Cost{Requests: float64(m.ShardCount())}}
 		if shards.Copy != nil {
 			shards.Copy.price(result)
 		}
@@ -122,7 +122,7 @@ func (w *writer) write(ctx context.Context, shards *Shards) (*Result, error) {
 	result := &Result{Manifest: m, Warnings: w.warnings}
 	diagonal, norms := make([]float64, 0, m.N), make([]float64, 0, m.N)
 	var imbalance int64
-	err := w.resources.Map(ctx, shards, w.held, func(_ int, r step.Result) error {
+	err := process.Map(ctx, w.resources, shards, w.held, func(_ int, r step.Result) error {
 		rows := len(r.Floats) / 2
 		diagonal, norms = append(diagonal, r.Floats[:rows]...), append(norms, r.Floats[rows:]...)
 		imbalance, result.Resumed = imbalance+r.Ints[0], result.Resumed+int(r.Ints[1])

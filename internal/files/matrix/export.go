@@ -14,6 +14,7 @@ import (
 	"github.com/gramstore/gramstore/internal/files/results"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/store/block"
 )
@@ -59,7 +60,7 @@ func CheckExport(ctx context.Context, c *bucket.Client, url string, replace bool
 // Export writes a view of the matrix as a .npy file in its own dtype, or as a
 // GCTA .grm.bin, which is float32, with its .grm.id. It returns the files' URLs.
 // Without replace it refuses a name that is taken.
-func (m *Matrix) Export(ctx context.Context, view source.View, url string, replace bool) ([]string, error) {
+func (m *Matrix) Export(ctx context.Context, view source.Views, url string, replace bool) ([]string, error) {
 	b, keys, err := exportKeys(ctx, m.Resources.Client, url, replace)
 	if err != nil {
 		return nil, err
@@ -69,7 +70,7 @@ func (m *Matrix) Export(ctx context.Context, view source.View, url string, repla
 		return nil, err
 	}
 	src, diagonal := view.Apply(m.source, diagonal)
-	if err := fault.CheckDiagonal(diagonal, view.PhiMax > 0); err != nil {
+	if err := fault.CheckDiagonal(diagonal, !view.KeepsEntries()); err != nil {
 		return nil, m.explain(ctx, src.Layout().InWhole(err))
 	}
 	n := src.Layout().N
@@ -88,7 +89,7 @@ func (m *Matrix) Export(ctx context.Context, view source.View, url string, repla
 	}
 	// Each band of a triangle has to gather its columns from all the later rows.
 	bandBytes := min(spare/4, 8*size.MiB)
-	if src.Layout().Grid.Lower && !e.lower {
+	if src.Layout().Triangular() && !e.lower {
 		bandBytes = spare / 2
 	}
 	e.band = int(bandBytes/int64(n*e.width)) + 1
@@ -97,8 +98,8 @@ func (m *Matrix) Export(ctx context.Context, view source.View, url string, repla
 		if _, err := w.Write(header); err != nil {
 			return err
 		}
-		return runner.Map(ctx, e, func(_ int, r step.Result) error {
-			_, err := w.Write(r.Blob)
+		return step.Map(ctx, &runner, e, func(_ int, rows []byte) error {
+			_, err := w.Write(rows)
 			return err
 		})
 	})
@@ -143,7 +144,7 @@ func oneWord(label string) string {
 type exporter struct {
 	n, width, band int
 	lower          bool
-	cost           source.Cost
+	cost           price.Cost
 }
 
 func (e *exporter) Demand() step.Demand {
@@ -151,7 +152,7 @@ func (e *exporter) Demand() step.Demand {
 		PartBytes: int64(e.band) * int64(e.n) * int64(e.width)}
 }
 
-func (e *exporter) Run(ctx context.Context, env *step.Env, part int) (step.Result, error) {
+func (e *exporter) Run(ctx context.Context, env *step.Env, part int) ([]byte, error) {
 	lo, hi := part*e.band, min(e.n, (part+1)*e.band)
 	q := source.Query{Rows: source.Span(lo, hi), Hi: e.n, Stored: e.lower, Once: true}
 	if e.lower {
@@ -162,7 +163,7 @@ func (e *exporter) Run(ctx context.Context, env *step.Env, part int) (step.Resul
 		rows[k] = memory.Slice(k*q.Hi, (k+1)*q.Hi)
 	}
 	if err := source.Copy(ctx, env.Matrix, q, rows); err != nil {
-		return step.Result{}, err
+		return nil, err
 	}
 	packed := vec.Bytes(memory)[:0]
 	for k, row := range rows {
@@ -171,9 +172,9 @@ func (e *exporter) Run(ctx context.Context, env *step.Env, part int) (step.Resul
 		}
 		if j := vec.FirstNonFinite(row); j >= 0 {
 			err := &fault.EntryError{Row: lo + k, Col: j, What: "too large for float32: the value", After: "; export to .npy instead"}
-			return step.Result{}, env.Matrix.Layout().InWhole(err)
+			return nil, env.Matrix.Layout().InWhole(err)
 		}
 		packed = append(packed, vec.Bytes(row)...)
 	}
-	return step.Result{Blob: packed}, nil
+	return packed, nil
 }

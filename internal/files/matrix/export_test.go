@@ -45,7 +45,7 @@ func TestExportByteForByte(t *testing.T) {
 			t.Run(fmt.Sprint(filepath.Base(url), keep), func(t *testing.T) {
 				m, out := open(t, url), t.TempDir()
 				for name, want := range map[string][]byte{"b.npy": a.Sub(rows).NPY(width, len(rows)), "b.grm.bin": a.Sub(rows).Triangle(4, 0, len(rows))} {
-					if _, err := m.Export(t.Context(), source.View{Keep: keep}, filepath.Join(out, name), false); err != nil {
+					if _, err := m.Export(t.Context(), source.Select(keep, 0), filepath.Join(out, name), false); err != nil {
 						t.Fatal(err)
 					}
 					if !bytes.Equal(mt.Read(t, out, name), want) {
@@ -68,11 +68,11 @@ func TestExportReplacesOnlyWhenTold(t *testing.T) {
 	dir := t.TempDir()
 	m := open(t, mt.Write(t, dir, "a.csv", []byte(",a b,c\na b,2,1\nc,1,2\n")))
 	mt.Write(t, dir, "b.grm.id", []byte("mine"))
-	_, err := m.Export(t.Context(), source.View{}, filepath.Join(dir, "b.grm.bin"), false)
+	_, err := m.Export(t.Context(), nil, filepath.Join(dir, "b.grm.bin"), false)
 	if !errors.Is(err, bucket.ErrExists) || string(mt.Read(t, dir, "b.grm.id")) != "mine" {
 		t.Fatalf("a taken name gave %v", err)
 	}
-	_, err = m.Export(t.Context(), source.View{}, filepath.Join(dir, "b.grm.bin"), true)
+	_, err = m.Export(t.Context(), nil, filepath.Join(dir, "b.grm.bin"), true)
 	if ids := string(mt.Read(t, dir, "b.grm.id")); err != nil || ids != "0\ta_b\n0\tc\n" {
 		t.Errorf("ids %q: %v", ids, err)
 	}
@@ -82,7 +82,7 @@ func TestExportNamesAnOverflowInTheWholeMatrix(t *testing.T) {
 	dir, out := t.TempDir(), t.TempDir()
 	mt.Write(t, dir, "a.rel.id", mt.IDs(9))
 	m := open(t, mt.Write(t, dir, "a.rel.bin", mt.Entry(mt.Smooth).With(6, 6, 1e50).Triangle(8, 0, 9)))
-	_, err := m.Export(t.Context(), source.View{Keep: []int{2, 6}}, filepath.Join(out, "b.grm.bin"), false)
+	_, err := m.Export(t.Context(), source.Select([]int{2, 6}, 0), filepath.Join(out, "b.grm.bin"), false)
 	if err == nil || !strings.HasPrefix(err.Error(), "too large for float32: the value at row 6, column 6 (f6 s6, f6 s6)") || len(mt.Tree(t, out)) > 0 {
 		t.Errorf("got %v, and left %q", err, mt.Tree(t, out))
 	}

@@ -11,7 +11,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/gramstore/gramstore/coordinator"
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/files/formats"
@@ -20,6 +19,7 @@ import (
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/inplace"
 	"github.com/gramstore/gramstore/internal/storage/shardfile"
+	"github.com/gramstore/gramstore/store"
 )
 
 // Matrix is an open matrix. It is safe for concurrent use.
@@ -31,13 +31,29 @@ type Matrix struct {
 	// Resources is what jobs on the matrix may use.
 	Resources process.Resources
 
-	source          *coordinator.Coordinator
-	reader          *shardfile.Reader // nil for a file read in place
-	file            *inplace.File     // nil for a matrix in shards
-	tempDir         string            // holds the converted copy of a user's file
-	diagonal, norms lazy[[]float64]
-	labels          lazy[[]string]
+	source  source.Blocks
+	vectors vectors
+	stored  bool          // it has a manifest, and is not a user's file
+	file    *inplace.File // nil for a matrix in shards
+	tempDir string        // holds the converted copy of a user's file
 }
+
+// vectors are what a matrix has of each row. Callers must not change them.
+type vectors interface {
+	Diagonal(context.Context) ([]float64, error)
+	Norms(context.Context) ([]float64, error)
+	Labels(context.Context) ([]string, error)
+}
+
+// fileVectors are the vectors of a user's file, which opening it has read.
+type fileVectors struct {
+	diagonal []float64
+	labels   []string
+}
+
+func (v fileVectors) Diagonal(context.Context) ([]float64, error) { return v.diagonal, nil }
+func (v fileVectors) Norms(context.Context) ([]float64, error)    { return nil, nil }
+func (v fileVectors) Labels(context.Context) ([]string, error)    { return v.labels, nil }
 
 // Open opens the matrix under a prefix or in a directory, or else the matrix file
 // there. A file that cannot be read in place is converted into temporary files.
@@ -84,18 +100,18 @@ func OpenStored(ctx context.Context, s process.Resources, url string) (*Matrix, 
 	if err != nil {
 		return nil, err
 	}
-	m := &Matrix{Manifest: manifest, URL: b.URL(""), Resources: s, reader: shardfile.NewReader(b, manifest)}
-	m.diagonal.load, m.norms.load, m.labels.load = m.reader.Diagonal, m.reader.Norms, m.reader.Labels
-	if manifest.Source == nil {
-		m.source, err = coordinator.New(m.reader, source.Layout{Width: manifest.Width(), Narrow: manifest.Width() == 4,
-			Precision: manifest.Precision, Gap: coordinator.Gap(bucket.IsS3(m.URL))}, s.Limits())
-		return m, err
-	}
-	m.file = &inplace.File{Layout: *manifest.Source, Precision: manifest.Precision}
-	if m.file.Diagonal, err = m.diagonal.get(ctx); err != nil {
+	opened := shardfile.Opened{Client: s.Client, Bucket: b, Manifest: manifest}
+	reader, err := store.Open(shardfile.WithOpened(ctx, opened), url, store.Options{})
+	if err != nil {
 		return nil, err
 	}
-	m.source, err = m.file.Open(s.Client, s.Limits())
+	m := &Matrix{Manifest: manifest, URL: b.URL(""), Resources: s, vectors: reader, stored: true}
+	limits := s.Limits()
+	if manifest.Source != nil {
+		m.file = &inplace.File{Layout: *manifest.Source, Precision: manifest.Precision}
+		limits = m.file.Scale(limits)
+	}
+	m.source, err = source.OpenBlocks(reader, limits)
 	return m, err
 }
 
@@ -121,8 +137,8 @@ func openFile(ctx context.Context, s process.Resources, url string, read formats
 		return nil, fmt.Errorf("%s: %w", url, err)
 	}
 	m := &Matrix{Manifest: ingest.Describe(file, urls), URL: url, Warnings: file.Warnings, Resources: s, file: raw}
-	m.diagonal.value, m.labels.value = raw.Diagonal, file.Labels
-	if m.Trace = floats.Sum(raw.Diagonal); bucket.IsS3(url) && m.N > 10_000 {
+	m.vectors, m.Trace = fileVectors{raw.Diagonal, file.Labels}, floats.Sum(raw.Diagonal)
+	if bucket.IsS3(url) && m.N > 10_000 {
 		m.Warnings = append(m.Warnings, "every job on this file first reads its scattered diagonal; gramstore attach stores that once")
 	}
 	m.source, err = raw.Open(s.Client, s.Limits())
@@ -156,10 +172,10 @@ func (m *Matrix) Close() error {
 }
 
 // Diagonal returns the diagonal, which callers must not change.
-func (m *Matrix) Diagonal(ctx context.Context) ([]float64, error) { return m.diagonal.get(ctx) }
+func (m *Matrix) Diagonal(ctx context.Context) ([]float64, error) { return m.vectors.Diagonal(ctx) }
 
 // Labels returns the names of the rows, or nil. Callers must not change them.
-func (m *Matrix) Labels(ctx context.Context) ([]string, error) { return m.labels.get(ctx) }
+func (m *Matrix) Labels(ctx context.Context) ([]string, error) { return m.vectors.Labels(ctx) }
 
 // Converted reports whether the matrix is a temporary copy of a user's file.
 func (m *Matrix) Converted() bool { return m.tempDir != "" }
@@ -178,14 +194,20 @@ type Ref struct {
 
 // Ref returns the matrix's reference, unless it lives in temporary files.
 func (m *Matrix) Ref() (Ref, bool) {
-	if m.reader == nil {
+	if !m.stored {
 		return Ref{File: m.file}, true
 	}
 	return Ref{URL: m.URL, ID: m.ID}, m.tempDir == ""
 }
 
+// Counted is a source that counts the entries asked for, and the blocks found in its cache.
+type Counted interface {
+	source.Source
+	Counts() (entries, cacheHits int64)
+}
+
 // Open returns the matrix's source and diagonal.
-func (r Ref) Open(ctx context.Context, s process.Resources) (*coordinator.Coordinator, []float64, error) {
+func (r Ref) Open(ctx context.Context, s process.Resources) (Counted, []float64, error) {
 	if r.File != nil {
 		src, err := r.File.Open(s.Client, s.Limits())
 		return src, r.File.Diagonal, err

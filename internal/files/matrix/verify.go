@@ -2,7 +2,6 @@ package matrix
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"slices"
 	"sync"
@@ -12,6 +11,7 @@ import (
 	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/numeric/random"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/inplace"
 	"github.com/gramstore/gramstore/internal/storage/shardfile"
@@ -35,16 +35,14 @@ func Verify(ctx context.Context, s process.Resources, b bucket.Bucket, m *shardf
 	for _, d := range found.Damage {
 		listed[d] = true
 	}
-	err = s.Map(ctx, check, 0, func(_ int, r step.Result) error {
-		var shard shardfile.Findings
-		err := json.Unmarshal(r.Blob, &shard)
+	err = process.Map(ctx, s, check, 0, func(_ int, shard shardfile.Findings) error {
 		found.Blocks += shard.Blocks
 		for _, d := range shard.Damage {
 			if !listed[d] {
 				found.Damage = append(found.Damage, d)
 			}
 		}
-		return err
+		return nil
 	})
 	return found, err
 }
@@ -73,18 +71,14 @@ func (c *Check) Demand() step.Demand {
 	m := c.Manifest
 	bytes := c.Chance * float64(m.N) * float64(m.N) * float64(m.Width())
 	return step.Demand{Stage: "verifying", Parts: m.ShardCount(), PartBytes: shardfile.VerifyBytes, Overlap: 16,
-		Cost: source.Cost{Requests: 3*float64(m.ShardCount()) + c.Chance*(1-c.Chance)*float64(m.Grid().Count()), Bytes: bytes}}
+		Cost: price.Cost{Requests: 3*float64(m.ShardCount()) + c.Chance*(1-c.Chance)*float64(m.Grid().Count()), Bytes: bytes}}
 }
 
 // Run implements step.Step.
-func (c *Check) Run(ctx context.Context, _ *step.Env, shard int) (r step.Result, err error) {
+func (c *Check) Run(ctx context.Context, _ *step.Env, shard int) (shardfile.Findings, error) {
 	buf := c.buffers.Get().(*[shardfile.VerifyBytes]byte)
 	defer c.buffers.Put(buf)
-	found, err := c.reader.CheckShard(ctx, shard, func(id block.ID) bool { return c.Stream.Float(int64(id)) < c.Chance }, buf[:])
-	if err == nil {
-		r.Blob, err = json.Marshal(found)
-	}
-	return r, err
+	return c.reader.CheckShard(ctx, shard, func(id block.ID) bool { return c.Stream.Float(int64(id)) < c.Chance }, buf[:])
 }
 
 // source checks attached files, which have no checksums: that they are unchanged,

@@ -40,7 +40,8 @@ func (s Stream) Float(t int64) float64 { return float64(int64(s.Word(t)>>11)) * 
 // process with exponential gaps.
 func (s Stream) Poisson(mean float64) int {
 	for k := 0; ; k++ {
-		if mean += math.Log1p(-s.Float(int64(k))); mean < 0 {
+		mean += math.Log1p(-s.Float(int64(k)))
+		if mean < 0 {
 			return k
 		}
 	}
@@ -93,6 +94,9 @@ func (d *Distribution) Below(i int) float64 {
 	}
 	return d.upTo[i-1]
 }
+
+// Chance returns the chance of index i.
+func (d *Distribution) Chance(i int) float64 { return d.Below(i+1) - d.Below(i) }
 
 // Index returns the index for u in [0, 1). It is never one of weight zero.
 func (d *Distribution) Index(u float64) int {

@@ -10,11 +10,12 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/gramstore/gramstore/coordinator"
+	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/rawfile"
 	"github.com/gramstore/gramstore/store/block"
@@ -53,16 +54,15 @@ func (f File) reader(c *bucket.Client) (*reader, error) {
 	return r, nil
 }
 
-func (f File) coordinate(blocks block.Reader, limits coordinator.Limits) (*coordinator.Coordinator, error) {
-	return coordinator.New(blocks, source.Layout{
-		Width: f.Layout.Elem.Size(), Narrow: f.Layout.Elem.Narrow(), Precision: f.Precision, Transposed: f.Transposed,
-		Gap: coordinator.Gap(bucket.IsS3(f.Layout.Parts[0].URL)),
-	}, f.scale(limits))
+func (f File) coordinate(blocks block.Reader, limits budget.Reads) (source.Blocks, error) {
+	s, err := source.OpenBlocks(blocks, f.Scale(limits))
+	s.Transposed = f.Transposed
+	return s, err
 }
 
-// scale leaves room for the decoded copy of values that cannot be viewed as
+// Scale leaves room for the decoded copy of values that cannot be viewed as
 // they are.
-func (f File) scale(limits coordinator.Limits) coordinator.Limits {
+func (f File) Scale(limits budget.Reads) budget.Reads {
 	if !f.native() {
 		limits.InFlight /= int64(1 + 8/f.Layout.Elem.Size())
 	}
@@ -74,15 +74,21 @@ func (f File) native() bool {
 }
 
 // Open returns the matrix as a source. It reads nothing.
-func (f File) Open(c *bucket.Client, limits coordinator.Limits) (*coordinator.Coordinator, error) {
+func (f File) Open(c *bucket.Client, limits budget.Reads) (source.Blocks, error) {
 	r, err := f.reader(c)
 	if err != nil {
-		return nil, err
+		return source.Blocks{}, err
 	}
 	return f.coordinate(r, limits)
 }
 
-func (r *reader) Grid() block.Grid { return r.grid }
+// Reader returns the matrix as blocks. It reads nothing.
+func (f File) Reader(c *bucket.Client) (block.Reader, error) { return f.reader(c) }
+
+func (r *reader) Format() block.Format {
+	return block.Format{Grid: r.grid, Width: r.Layout.Elem.Size(), Narrow: r.Layout.Elem.Narrow(), Precision: r.Precision,
+		RequestBytes: price.Request(bucket.IsS3(r.Layout.Parts[0].URL))}
+}
 
 func (r *reader) Locate(id block.ID) block.Extent {
 	row, col, _, cols := r.grid.Bounds(id)

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gramstore/gramstore/coordinator"
+	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/source"
@@ -97,8 +97,8 @@ func (p place) write(t *testing.T, e rawfile.Elem, shape rawfile.Shape, at func(
 	return File{Layout: l, Precision: e.Epsilon()}
 }
 
-func limits() coordinator.Limits {
-	return coordinator.Limits{Cache: 2000, InFlight: size.MiB, Concurrency: 3}
+func limits() budget.Reads {
+	return budget.Reads{Cache: 2000, InFlight: size.MiB, Concurrency: 3}
 }
 
 func (p place) open(t *testing.T, f File) source.Source {

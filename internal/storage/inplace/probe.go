@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/gramstore/gramstore/coordinator"
+	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/internal/source"
@@ -13,11 +13,15 @@ import (
 	"github.com/gramstore/gramstore/store/block"
 )
 
-// diagonalReader shows the diagonal as a matrix of one column, whose blocks are
-// single values, so that the coordinator merges and overlaps its reads.
+// diagonalReader shows the diagonal as the first column of a triangle whose blocks
+// are single values, so that the coordinator merges and overlaps its reads.
 type diagonalReader struct{ *reader }
 
-func (d diagonalReader) Grid() block.Grid { return block.Grid{N: d.grid.N, Rows: 1, Cols: d.grid.N} }
+func (d diagonalReader) Format() block.Format {
+	f := d.reader.Format()
+	f.Grid = block.Grid{N: f.N, Rows: 1, Cols: f.N}
+	return f
+}
 
 func (d diagonalReader) Locate(id block.ID) block.Extent { return d.extent(int(id), int(id), 1) }
 
@@ -27,7 +31,7 @@ func (d diagonalReader) Read(ctx context.Context, runs []block.Run, buf []byte, 
 
 // ReadDiagonal reads the diagonal entries of ascending rows: one request each,
 // where rows are long. progress, if set, is told how many are done.
-func (f File) ReadDiagonal(ctx context.Context, c *bucket.Client, limits coordinator.Limits, rows []int, progress func(done, total int64)) ([]float64, error) {
+func (f File) ReadDiagonal(ctx context.Context, c *bucket.Client, limits budget.Reads, rows []int, progress func(done, total int64)) ([]float64, error) {
 	const batch = 4096
 	r, err := f.reader(c)
 	if err != nil {
@@ -78,7 +82,7 @@ func Corner(ctx context.Context, s source.Source) (exact bool, err error) {
 	if err := source.Copy(ctx, s, source.Query{Rows: source.Span(0, m), Hi: m, Stored: true}, rows); err != nil {
 		return false, err
 	}
-	if l.Grid.Lower {
+	if l.Triangular() {
 		return true, nil
 	}
 	exact = true

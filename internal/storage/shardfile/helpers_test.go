@@ -148,7 +148,7 @@ func readShard(t testing.TB, r *Reader, shard int) (pieces []piece, err error) {
 	first, last := r.m.shardBlocks(shard)
 	values, err := readBlocks(t, r, first, last)
 	for k, v := range values {
-		row, col, _, _ := r.Grid().Bounds(first + block.ID(k))
+		row, col, _, _ := r.Format().Bounds(first + block.ID(k))
 		pieces = append(pieces, piece{row, col, widen(v)})
 	}
 	return pieces, err
@@ -201,7 +201,7 @@ func checkWhole(t testing.TB, r *Reader, at func(i, j int) float64) {
 		}
 		blocks += f.Blocks
 	}
-	if blocks != r.Grid().Count() {
-		t.Errorf("%d blocks were checked, want %d", blocks, r.Grid().Count())
+	if blocks != r.Format().Count() {
+		t.Errorf("%d blocks were checked, want %d", blocks, r.Format().Count())
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/gramstore/gramstore/internal/numeric/vec"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/store/block"
 )
@@ -21,8 +22,11 @@ type Reader struct {
 // NewReader returns a reader of the matrix that m describes.
 func NewReader(b bucket.Bucket, m *Manifest) *Reader { return &Reader{b, m} }
 
-// Grid implements block.Reader.
-func (r *Reader) Grid() block.Grid { return r.m.Grid() }
+// Format implements block.Reader.
+func (r *Reader) Format() block.Format {
+	return block.Format{Grid: r.m.Grid(), Width: r.m.Width(), Narrow: r.m.Width() == 4, Precision: r.m.Precision,
+		RequestBytes: price.Request(bucket.IsS3(r.b.URL("")))}
+}
 
 // Locate implements block.Reader.
 func (r *Reader) Locate(id block.ID) block.Extent { return r.m.Locate(id) }

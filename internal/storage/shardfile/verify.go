@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/gramstore/gramstore/internal/base/size"
-	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/store/block"
 )
@@ -97,7 +97,7 @@ func (r *Reader) CheckShard(ctx context.Context, shard int, choose func(block.ID
 		if lo != first && !choose(lo) {
 			continue
 		}
-		hi := r.runEnd(lo, last, source.ReadBytes, choose)
+		hi := r.runEnd(lo, last, price.ReadBytes, choose)
 		from, err := r.skim(ctx, lo, hi, buf)
 		for f.Blocks += int64(from - lo); err == nil && from <= hi; {
 			to := r.runEnd(from, hi, int64(len(buf)), choose)
@@ -128,7 +128,7 @@ func (r *Reader) skim(ctx context.Context, lo, hi block.ID, buf []byte) (block.I
 	errSuspect := errors.New("suspect")
 	route := bucket.Route{Key: r.m.ShardKey(r.m.Locate(lo).Object)}
 	for id := lo; id <= hi; {
-		start, end := r.m.Locate(id).Offset, r.runEnd(id, hi, block.WindowBytes, func(block.ID) bool { return true })
+		start, end := r.m.Locate(id).Offset, r.runEnd(id, hi, price.WindowBytes, func(block.ID) bool { return true })
 		route.Pieces, id = append(route.Pieces, bucket.Piece{Offset: start, Length: r.m.Locate(end).End() - start}), end+1
 	}
 	route.Use = func(_ int, p []byte) error {

@@ -79,7 +79,7 @@ func (m *Matrix) WithNorms() algo.Oracle { return withNorms{m} }
 type withNorms struct{ *Matrix }
 
 func (m withNorms) Backend() step.Backend {
-	return step.Backend{Source: source.Plain[algo.Pair]{N: m.N, Oracle: m.Matrix}, Diagonal: m.Diagonal,
+	return step.Backend{Source: source.Plain{N: m.N, Oracle: m.Matrix}, Diagonal: m.Diagonal,
 		Norms: func(context.Context) ([]float64, error) {
 			m.normsOnce.Do(func() {
 				for i := range m.N {

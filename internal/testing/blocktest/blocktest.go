@@ -27,6 +27,8 @@ type Counts struct {
 type Matrix struct {
 	Blocks block.Grid
 	Width  int
+	// Gap is the format's RequestBytes.
+	Gap int64
 	// ObjectRows, if set, starts a new object after that many rows.
 	ObjectRows int
 	// During, if set, runs inside each read, and may fail it.
@@ -45,8 +47,10 @@ func (m *Matrix) Take() (c Counts) {
 	return c
 }
 
-// Grid implements block.Reader.
-func (m *Matrix) Grid() block.Grid { return m.Blocks }
+// Format implements block.Reader.
+func (m *Matrix) Format() block.Format {
+	return block.Format{Grid: m.Blocks, Width: m.Width, Narrow: m.Width == 4, RequestBytes: m.Gap}
+}
 
 // Locate implements block.Reader.
 func (m *Matrix) Locate(id block.ID) (e block.Extent) {

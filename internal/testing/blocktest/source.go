@@ -32,7 +32,7 @@ func CheckRows(t testing.TB, s source.Source, q source.Query, want func(i, j int
 	})
 	for k, i := range q.Rows {
 		end := q.Hi
-		if q.Stored && s.Layout().Grid.Lower {
+		if q.Stored && s.Layout().Triangular() {
 			end = max(q.Lo, min(end, i+1))
 		}
 		if err == nil && next[k] != end {

@@ -1,4 +1,4 @@
-package step
+package rejection
 
 import (
 	"cmp"
@@ -7,14 +7,16 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/numeric/random"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 )
 
-// Law is the rejection sampler's rule. Proposal t is a pair (i, j), each drawn
+// Rule is the rejection sampler's rule. Proposal t is a pair (i, j), each drawn
 // in proportion to |A_ii|^(P/2), and is accepted with the chance
 // X = (|A_ij| / (Phi sqrt|A_ii A_jj|))^P.
-type Law struct {
+type Rule struct {
 	Stream random.Stream
 	P, Phi float64
 	// Slack is how far past 1 the ratio in X may go by rounding.
@@ -22,11 +24,11 @@ type Law struct {
 }
 
 // Distribution returns the distribution of i and of j.
-func (l Law) Distribution(diagonal []float64) *random.Distribution {
+func (l Rule) Distribution(diagonal []float64) *random.Distribution {
 	weights := make([]float64, len(diagonal))
-	largest := LargestMagnitude(diagonal)
+	largest := step.LargestMagnitude(diagonal)
 	for i, d := range diagonal {
-		weights[i] = Power(math.Abs(d)/largest, l.P/2)
+		weights[i] = step.Power(math.Abs(d)/largest, l.P/2)
 	}
 	return random.NewDistribution(weights)
 }
@@ -35,14 +37,14 @@ func (l Law) Distribution(diagonal []float64) *random.Distribution {
 // takes those whose larger index is in a range of rows, so no two parts share a
 // block. Sums are in fixed point, so the outcome does not depend on the cuts.
 type Proposals struct {
-	Law
+	Rule
 	From, To int64
 	// Wanted is the most acceptances that anyone will look at.
 	Wanted int
 	// Batch is the most proposals that a part answers at once.
 	Batch int
 	Cuts  []int
-	Cost  source.Cost
+	Cost  price.Cost
 
 	once sync.Once
 	dist *random.Distribution
@@ -53,21 +55,21 @@ const ProposalBytes = 64
 
 // NewProposals cuts a round into parts of equal chance, each of which fits in
 // memory bytes.
-func NewProposals(law Law, dist *random.Distribution, l source.Layout, from, to int64, wanted, spread int, memory int64) *Proposals {
+func NewProposals(rule Rule, dist *random.Distribution, l source.Layout, from, to int64, wanted, spread int, memory int64) *Proposals {
 	parts := max(spread, int((to-from)*ProposalBytes/memory)+1)
 	cuts := []int{0}
 	for k := 1; k < parts; k++ {
 		// The larger of two uniform numbers is below u with the chance u^2.
-		cuts = append(cuts, l.StripeStart(dist.Index(math.Sqrt(float64(k)/float64(parts)))))
+		cuts = append(cuts, l.GroupStart(dist.Index(math.Sqrt(float64(k)/float64(parts)))))
 	}
-	return &Proposals{Law: law, From: from, To: to, Wanted: wanted, dist: dist,
-		Cuts: slices.Compact(append(cuts, l.N)), Cost: l.Entries(float64(to - from)),
+	return &Proposals{Rule: rule, From: from, To: to, Wanted: wanted, dist: dist,
+		Cuts: slices.Compact(append(cuts, l.N)), Cost: l.Nominal().Entries(float64(to - from)),
 		Batch: int((to-from)/int64(parts))*9/8 + 256}
 }
 
-// Demand implements Step.
-func (s *Proposals) Demand() Demand {
-	return Demand{Stage: "rejection round", Parts: len(s.Cuts) - 1, Cost: s.Cost,
+// Demand implements step.Step.
+func (s *Proposals) Demand() step.Demand {
+	return step.Demand{Stage: "rejection round", Parts: len(s.Cuts) - 1, Cost: s.Cost,
 		PartBytes: int64(s.Batch) * ProposalBytes, Overlap: 4}
 }
 
@@ -89,14 +91,15 @@ type Round struct {
 	Accepted []Accepted
 	// Violation is the first one, if any.
 	Violation *Violation
-	high, low int64 // the sum of X, in units of 2^-30 and 2^-60
+	// High and Low are the sum of X, in units of 2^-30 and 2^-60.
+	High, Low int64
 }
 
 // Sum returns the sum of X.
-func (r *Round) Sum() float64 { return float64(r.high)*0x1p-30 + float64(r.low)*0x1p-60 }
+func (r *Round) Sum() float64 { return float64(r.High)*0x1p-30 + float64(r.Low)*0x1p-60 }
 
-// Run implements Step.
-func (s *Proposals) Run(ctx context.Context, env *Env, part int) (Result, error) {
+// Run implements step.Step.
+func (s *Proposals) Run(ctx context.Context, env *step.Env, part int) (Round, error) {
 	s.once.Do(func() {
 		if s.dist == nil {
 			s.dist = s.Distribution(env.Diagonal)
@@ -112,15 +115,15 @@ func (s *Proposals) Run(ctx context.Context, env *Env, part int) (Result, error)
 		}
 		if len(batch) == s.Batch || t == s.To-1 {
 			if err := s.judge(ctx, env, batch, &round); err != nil {
-				return Result{}, err
+				return round, err
 			}
 			batch = batch[:0]
 		}
 	}
-	return round.encode(), nil
+	return round, nil
 }
 
-func (s *Proposals) judge(ctx context.Context, env *Env, batch []Accepted, round *Round) error {
+func (s *Proposals) judge(ctx context.Context, env *step.Env, batch []Accepted, round *Round) error {
 	at := make([]source.Pair, 0, len(batch))
 	for _, p := range batch {
 		if p.Row != p.Col { // the diagonal is known
@@ -140,9 +143,10 @@ func (s *Proposals) judge(ctx context.Context, env *Env, batch []Accepted, round
 		if s.P > 0 && ratio > s.Phi*(1+s.Slack) && round.Violation == nil {
 			round.Violation = &Violation{p, ratio}
 		}
-		x := Power(min(1, ratio/s.Phi), s.P)
+		x := step.Power(min(1, ratio/s.Phi), s.P)
 		fixed := int64(x * 0x1p60)
-		round.high, round.low = round.high+fixed>>30, round.low+fixed&(1<<30-1)
+		round.High += fixed >> 30
+		round.Low += fixed & (1<<30 - 1)
 		if len(round.Accepted) < s.Wanted && s.Stream.Float(3*p.T+2) < x {
 			round.Accepted = append(round.Accepted, p)
 		}
@@ -150,23 +154,8 @@ func (s *Proposals) judge(ctx context.Context, env *Env, batch []Accepted, round
 	return ctx.Err()
 }
 
-// encode lays a round out as its sums, its violation if Floats has a ratio, and
-// its acceptances.
-func (r *Round) encode() Result {
-	out := Result{Ints: append(make([]int64, 0, 5+3*len(r.Accepted)), r.high, r.low)}
-	add := func(a Accepted) { out.Ints = append(out.Ints, a.T, int64(a.Row), int64(a.Col)) }
-	if r.Violation != nil {
-		out.Floats = []float64{r.Violation.Ratio}
-		add(r.Violation.Accepted)
-	}
-	for _, a := range r.Accepted {
-		add(a)
-	}
-	return out
-}
-
 // Collect runs the round.
-func (s *Proposals) Collect(ctx context.Context, runner *Runner) (*Round, error) {
+func (s *Proposals) Collect(ctx context.Context, runner *step.Runner) (*Round, error) {
 	round := new(Round)
 	// Acceptances count in proposal order. The first to be fetched would favour
 	// the first rows.
@@ -174,15 +163,12 @@ func (s *Proposals) Collect(ctx context.Context, runner *Runner) (*Round, error)
 		slices.SortFunc(round.Accepted, func(a, b Accepted) int { return cmp.Compare(a.T, b.T) })
 		round.Accepted = round.Accepted[:min(len(round.Accepted), s.Wanted)]
 	}
-	err := runner.Map(ctx, s, func(_ int, r Result) error {
-		round.high, round.low = round.high+r.Ints[0], round.low+r.Ints[1]
-		for k := 2; k < len(r.Ints); k += 3 {
-			a := Accepted{r.Ints[k], source.Pair{Row: int(r.Ints[k+1]), Col: int(r.Ints[k+2])}}
-			if k > 2 || len(r.Floats) == 0 {
-				round.Accepted = append(round.Accepted, a)
-			} else if round.Violation == nil || a.T < round.Violation.T {
-				round.Violation = &Violation{a, r.Floats[0]}
-			}
+	err := step.Map(ctx, runner, s, func(_ int, part Round) error {
+		round.High += part.High
+		round.Low += part.Low
+		round.Accepted = append(round.Accepted, part.Accepted...)
+		if v := part.Violation; v != nil && (round.Violation == nil || v.T < round.Violation.T) {
+			round.Violation = v
 		}
 		if len(round.Accepted) > 2*s.Wanted {
 			trim()

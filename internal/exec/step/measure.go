@@ -35,7 +35,7 @@ func LargestMagnitude(x []float64) (largest float64) {
 }
 
 // Measure weighs an entry x as (|x| / Scale)^P. A Scale near the largest entry
-// keeps high powers in range.
+// keeps high powers in range. The zero Measure weighs nothing, and costs nothing.
 type Measure struct{ P, Scale float64 }
 
 // Squares is the measure of squared lengths.
@@ -44,10 +44,12 @@ func Squares() Measure { return Measure{P: 2, Scale: 1} }
 func (m Measure) of(x float64) float64 { return Power(math.Abs(x)/m.Scale, m.P) }
 
 func (m Measure) sum(v block.Values) (total float64) {
-	switch m.P {
-	case 2:
+	switch {
+	case m.Scale == 0:
+		return 0
+	case m.P == 2:
 		return vec.SumSquares(v) / (m.Scale * m.Scale)
-	case 1:
+	case m.P == 1:
 		return (sumAbs(v.F32) + sumAbs(v.F64)) / m.Scale
 	}
 	for k := range v.Len() {

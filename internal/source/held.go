@@ -14,12 +14,12 @@ import (
 	"github.com/gramstore/gramstore/store/block"
 )
 
-// Hold keeps columns lo to hi of the rows that a job works on again and again,
+// HeldRows keeps columns lo to hi of the rows that a job works on again and again,
 // so that each is fetched once: in memory up to a budget, and past that in a
 // temporary file. As a Source it answers from those rows where it can.
 //
 // Load, LoadAll, Limit and Release must not overlap any other call.
-type Hold struct {
+type HeldRows struct {
 	Source
 	layout Layout
 	lo, hi int
@@ -39,13 +39,13 @@ type heldRow struct {
 	offset int64
 }
 
-// NewHold returns an empty Hold that spills into dir past budget bytes.
-func NewHold(s Source, lo, hi int, budget int64, dir string) *Hold {
-	return &Hold{Source: s, layout: s.Layout(), lo: lo, hi: hi, budget: budget, dir: dir, rows: map[int]heldRow{}}
+// NewHeldRows returns an empty store of rows that spills into dir past budget bytes.
+func NewHeldRows(s Source, lo, hi int, budget int64, dir string) *HeldRows {
+	return &HeldRows{Source: s, layout: s.Layout(), lo: lo, hi: hi, budget: budget, dir: dir, rows: map[int]heldRow{}}
 }
 
 // Missing returns, ascending, those of the rows that are not held.
-func (h *Hold) Missing(rows []int) []int {
+func (h *HeldRows) Missing(rows []int) []int {
 	var missing []int
 	for _, i := range rows {
 		if _, ok := h.rows[i]; !ok {
@@ -57,7 +57,7 @@ func (h *Hold) Missing(rows []int) []int {
 }
 
 // Load fetches, in one batch, those of the rows that are not held yet.
-func (h *Hold) Load(ctx context.Context, rows []int) error {
+func (h *HeldRows) Load(ctx context.Context, rows []int) error {
 	missing := h.Missing(rows)
 	if len(missing) == 0 {
 		return nil
@@ -98,20 +98,20 @@ func (h *Hold) Load(ctx context.Context, rows []int) error {
 }
 
 // LoadAll fetches what a scan reads, so that nothing need be fetched again. For a
-// triangle, the Hold then serves only scans, until the next Release.
-func (h *Hold) LoadAll(ctx context.Context) error {
+// triangle, they then serve only scans, until the next Release.
+func (h *HeldRows) LoadAll(ctx context.Context) error {
 	if h.HasAll() {
 		return nil
 	}
 	h.Release()
-	h.lower = h.layout.Grid.Lower
+	h.lower = h.layout.Triangular()
 	return h.Load(ctx, Span(0, h.layout.N))
 }
 
 // HasAll reports whether every row is held.
-func (h *Hold) HasAll() bool { return len(h.rows) == h.layout.N }
+func (h *HeldRows) HasAll() bool { return len(h.rows) == h.layout.N }
 
-func (h *Hold) openFile() (err error) {
+func (h *HeldRows) openFile() (err error) {
 	if h.file == nil {
 		h.file, err = spill.New(h.dir)
 	}
@@ -119,7 +119,7 @@ func (h *Hold) openFile() (err error) {
 }
 
 // Limit sets the budget. If the rows in memory exceed it, they move to the file.
-func (h *Hold) Limit(budget int64) error {
+func (h *HeldRows) Limit(budget int64) error {
 	if h.budget = budget; h.used <= budget {
 		return nil
 	}
@@ -138,7 +138,7 @@ func (h *Hold) Limit(budget int64) error {
 	return nil
 }
 
-func (h *Hold) write(r heldRow, col int, v block.Values) error {
+func (h *HeldRows) write(r heldRow, col int, v block.Values) error {
 	if r.values.Len() > 0 {
 		v.CopyTo(r.values.Slice(col, r.values.Len()))
 		return nil
@@ -153,7 +153,7 @@ func (h *Hold) write(r heldRow, col int, v block.Values) error {
 }
 
 // read returns columns lo to hi of a held row, in buf if it was spilled.
-func (h *Hold) read(row, lo, hi int, buf block.Values) (block.Values, error) {
+func (h *HeldRows) read(row, lo, hi int, buf block.Values) (block.Values, error) {
 	r, ok := h.rows[row]
 	if !ok {
 		return buf, fmt.Errorf("internal error: row %d was not loaded", row)
@@ -166,7 +166,7 @@ func (h *Hold) read(row, lo, hi int, buf block.Values) (block.Values, error) {
 }
 
 // Slab fills dst with the columns from lo on of held rows, in any order.
-func (h *Hold) Slab(rows []int, lo int, dst dense.Mat) error {
+func (h *HeldRows) Slab(rows []int, lo int, dst dense.Mat) error {
 	var buf block.Values
 	if h.file != nil {
 		buf = vec.Make(dst.Cols, h.layout.ValueWidth())
@@ -182,7 +182,7 @@ func (h *Hold) Slab(rows []int, lo int, dst dense.Mat) error {
 }
 
 // Rows implements Source.
-func (h *Hold) Rows(ctx context.Context, q Query, visit func(Tile) error) error {
+func (h *HeldRows) Rows(ctx context.Context, q Query, visit func(Tile) error) error {
 	absent := func(i int) bool { _, ok := h.rows[i]; return !ok }
 	if q.Lo < h.lo || q.Hi > h.hi || h.lower && !q.Stored || slices.ContainsFunc(q.Rows, absent) {
 		return h.Source.Rows(ctx, q, visit)
@@ -215,11 +215,11 @@ func (h *Hold) Rows(ctx context.Context, q Query, visit func(Tile) error) error 
 	return g.Wait()
 }
 
-func (h *Hold) tile(q Query, at, lo, hi int, bufs []block.Values) (Tile, error) {
+func (h *HeldRows) tile(q Query, at, lo, hi int, bufs []block.Values) (Tile, error) {
 	t := Tile{At: at, Col: lo}
 	for k, i := range q.Rows[at:min(at+len(bufs), len(q.Rows))] {
 		end := hi
-		if q.Stored && h.layout.Grid.Lower {
+		if q.Stored && h.layout.Triangular() {
 			end = max(lo, min(hi, i+1))
 		}
 		if h.rows[i].values.Len() == 0 && bufs[k].Len() < hi-lo {
@@ -235,7 +235,7 @@ func (h *Hold) tile(q Query, at, lo, hi int, bufs []block.Values) (Tile, error) 
 }
 
 // Release drops every row.
-func (h *Hold) Release() {
+func (h *HeldRows) Release() {
 	if h.file != nil {
 		h.file.Close()
 	}
@@ -246,7 +246,7 @@ func (h *Hold) Release() {
 
 // freed notes that no row is in memory. The caller is about to spend that memory
 // again, and left to its own pace the collector would let the heap double first.
-func (h *Hold) freed() {
+func (h *HeldRows) freed() {
 	if h.used > 32<<20 {
 		runtime.GC()
 	}

@@ -4,27 +4,36 @@ import (
 	"context"
 	"sort"
 
-	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/store/block"
 )
 
-// Rows implements source.Source. Tiles point into the read buffers: between
-// the socket and the visitor, nothing is copied.
-func (c *Coordinator) Rows(ctx context.Context, q source.Query, visit func(source.Tile) error) error {
+// Tiles answers a query without a copy: it visits tiles that point into the read
+// buffers. Tiles that share a row come one after another, from left to right. Others
+// may come at the same time, on other goroutines.
+func (c *Coordinator) Tiles(ctx context.Context, q block.Query, visit func(block.Tile) error) error {
+	if err := fault.CheckRange(c.format.N, q.Rows, q.Lo, q.Hi); err != nil {
+		return err
+	}
+	for k := 1; k < len(q.Rows); k++ {
+		if q.Rows[k] <= q.Rows[k-1] {
+			return fault.Invalid("the rows of a query must ascend, but %d follows %d", q.Rows[k], q.Rows[k-1])
+		}
+	}
 	if q.Lo >= q.Hi {
 		return nil
 	}
 	if err := c.storedRows(ctx, q, visit); err != nil {
 		return err
 	}
-	if c.layout.Grid.Lower && !q.Stored {
+	if c.format.Grid.Lower && !q.Stored {
 		return c.mirroredRows(ctx, q, visit)
 	}
 	return nil
 }
 
-func (c *Coordinator) storedRows(ctx context.Context, q source.Query, visit func(source.Tile) error) error {
-	grid := c.layout.Grid
+func (c *Coordinator) storedRows(ctx context.Context, q block.Query, visit func(block.Tile) error) error {
+	grid := c.format.Grid
 	skipped := 0 // rows of a triangle that end before the query starts
 	if grid.Lower {
 		skipped = sort.SearchInts(q.Rows, q.Lo)
@@ -57,7 +66,7 @@ func (c *Coordinator) storedRows(ctx context.Context, q source.Query, visit func
 			}
 			starts[k] = b
 		}
-		t := source.Tile{At: skipped + r.first, Rows: make([]block.Values, len(rows))}
+		t := block.Tile{At: skipped + r.first, Rows: make([]block.Values, len(rows))}
 		for s := 0; ; s++ {
 			t.Col = max(q.Lo, (q.Lo/grid.Cols+s)*grid.Cols)
 			if t.Col >= q.Hi || grid.Lower && t.Col > rows[len(rows)-1] {
@@ -85,13 +94,13 @@ func (c *Coordinator) storedRows(ctx context.Context, q source.Query, visit func
 // mirroredRows gathers what lies right of the diagonal of a triangle: one entry
 // from each later row. It takes a band of those rows at a time, for all the
 // query's rows together, so that each block is fetched once.
-func (c *Coordinator) mirroredRows(ctx context.Context, q source.Query, visit func(source.Tile) error) error {
+func (c *Coordinator) mirroredRows(ctx context.Context, q block.Query, visit func(block.Tile) error) error {
 	const batch = 1 << 18 // entries
 	if len(q.Rows) == 0 {
 		return nil
 	}
 	band := max(1, batch/len(q.Rows))
-	var at []source.Pair
+	var at []block.Pair
 	values := make([]float64, min(band, q.Hi-q.Lo)*len(q.Rows))
 	for lo := max(q.Lo, q.Rows[0]+1); lo < q.Hi; lo += band {
 		hi := min(lo+band, q.Hi)
@@ -99,7 +108,7 @@ func (c *Coordinator) mirroredRows(ctx context.Context, q source.Query, visit fu
 		at = at[:0]
 		for _, row := range rows {
 			for col := max(lo, row+1); col < hi; col++ {
-				at = append(at, source.Pair{Row: row, Col: col})
+				at = append(at, block.Pair{Row: row, Col: col})
 			}
 		}
 		if err := c.Entries(ctx, at, values[:len(at)]); err != nil {
@@ -108,7 +117,7 @@ func (c *Coordinator) mirroredRows(ctx context.Context, q source.Query, visit fu
 		rest := values
 		for k, row := range rows {
 			col := max(lo, row+1)
-			if err := visit(source.Tile{At: k, Col: col, Rows: []block.Values{{F64: rest[:hi-col]}}}); err != nil {
+			if err := visit(block.Tile{At: k, Col: col, Rows: []block.Values{{F64: rest[:hi-col]}}}); err != nil {
 				return err
 			}
 			rest = rest[hi-col:]

@@ -1,0 +1,103 @@
+package step
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/source"
+)
+
+// Scan reads the whole matrix once. It returns the measure of each row, and
+// V A, which is (A V')' as A is symmetric. V may have no rows.
+func Scan(ctx context.Context, runner *Runner, m Measure, v dense.Mat) (measures []float64, product dense.Mat, err error) {
+	l := runner.Env.Matrix.Layout()
+	measures, product = make([]float64, l.N), dense.New(v.Rows, l.N)
+	if l.Triangular() {
+		return measures, product, newTrianglePass(l, m, v).collect(ctx, runner, measures, product)
+	}
+	pass := &RowPass{RowSet: NewRowSet(l, nil, runner.Spread()), Measure: m, V: v}
+	return measures, product, Map(ctx, runner, pass, func(part int, found RowFacts) error {
+		top := pass.Cuts[part]
+		copy(measures[top:], found.Measures)
+		for i := range found.Products.Rows {
+			for k, x := range dense.Row(found.Products, i) {
+				product.Data[k*product.Stride+top+i] = x
+			}
+		}
+		return nil
+	})
+}
+
+// ScanBytes returns the memory that Scan needs beside its arguments and results.
+func ScanBytes(l source.Layout, vectors int) int64 {
+	if l.Triangular() {
+		return newTrianglePass(l, Squares(), dense.Mat{Rows: vectors}).Demand().PartBytes
+	}
+	pass := RowPass{RowSet: NewRowSet(l, nil, 1), V: dense.Mat{Rows: vectors}}
+	return pass.Demand().PartBytes + 2*size.MiB
+}
+
+// Operator multiplies by the whole matrix, in one scan a call. It is a method.Operator.
+type Operator struct {
+	runner *Runner
+	// Passes counts the calls of Apply. After the first, Squares is |A|_F^2.
+	Passes  int
+	Squares float64
+}
+
+// NewOperator returns the operator of a runner's matrix.
+func NewOperator(runner *Runner) *Operator { return &Operator{runner: runner} }
+
+// Dim returns the order of the matrix.
+func (o *Operator) Dim() int { return len(o.runner.Env.Diagonal) }
+
+// Apply returns x A. Progress is reported by the number of the pass.
+func (o *Operator) Apply(ctx context.Context, x dense.Mat) (dense.Mat, error) {
+	o.Passes++
+	runner := *o.runner
+	runner.Progress = func(_ string, done, total int64) {
+		o.runner.Report(fmt.Sprint("pass ", o.Passes), int(done), int(total))
+	}
+	var measure Measure
+	if o.Passes == 1 {
+		measure = Squares()
+	}
+	norms, product, err := Scan(ctx, &runner, measure, x)
+	if err != nil {
+		return product, err
+	}
+	if o.Passes == 1 {
+		o.Squares = floats.Sum(norms)
+	}
+	if err := fault.CheckSquares(o.Squares); err != nil {
+		return product, err
+	}
+	return product, o.checkSymmetric(x, product)
+}
+
+// checkSymmetric tests x A x' for symmetry. That covers every entry of a file read
+// in place, where opening it looked at a corner.
+func (o *Operator) checkSymmetric(x, product dense.Mat) error {
+	projected := dense.New(x.Rows, x.Rows)
+	dense.Gemm(0, false, true, 1, product, x, 0, projected)
+	env := o.runner.Env
+	scale := floats.Norm(env.Diagonal, 1) + math.Sqrt(o.Squares)
+	tolerance := fault.SymmetryTolerance(env.Matrix.Layout().Precision) * scale
+	lengths := make([]float64, x.Rows)
+	for a := range lengths {
+		lengths[a] = math.Sqrt(dense.SumSquares(dense.Row(x, a)))
+		for b, v := range dense.Row(projected, a)[:a] {
+			if math.Abs(v-dense.Row(projected, b)[a]) > tolerance*lengths[a]*lengths[b] {
+				return errors.New("not symmetric: a pass found that the two triangles differ; gramstore import names an entry, and with --symmetrize averages them")
+			}
+		}
+	}
+	return nil
+}
