@@ -96,8 +96,6 @@ func checkFormat(f block.Format) error {
 		return fault.Invalid("blocks of %d x %d entries do not fit a matrix of order %d", f.Rows, f.Cols, f.N)
 	case f.Rows > 1 && (f.Cols < f.N || f.Lower):
 		return fault.Invalid("blocks of %d x %d entries are neither part of one row, nor whole rows of a square", f.Rows, f.Cols)
-	case f.Count() > block.MaxBlocks:
-		return fault.Invalid("%d blocks are too many: make them larger", f.Count())
 	case f.Width < 1 || f.RequestBytes < 0 || !(f.Precision >= 0 && f.Precision <= 1):
 		return fault.Invalid("a format needs a positive Width, a Precision from 0 to 1 and no negative RequestBytes, but is %+v", f)
 	}

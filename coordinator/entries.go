@@ -20,6 +20,9 @@ func (c *Coordinator) Entries(ctx context.Context, at []block.Pair, dst []float6
 	if err := fault.CheckEntries(c.format.N, at, dst); err != nil {
 		return err
 	}
+	if count := c.format.Count(); count > block.MaxBlocks {
+		return fault.Invalid("%d blocks are too many: make them larger", count)
+	}
 	c.entries.Add(int64(len(at)))
 	for lo := 0; lo < len(at); lo += maxBatch {
 		hi := min(lo+maxBatch, len(at))

@@ -45,7 +45,12 @@ type unread struct {
 func (u *unread) Read(_ context.Context, runs []block.Run, _ []byte, use block.Use) (err error) {
 	u.cost = u.cost.Plus(price.Cost{Requests: 1, Bytes: float64(runs[len(runs)-1].End() - runs[0].Offset)})
 	for k := 0; k < len(runs) && err == nil; k++ {
-		err = use(k, slices.Repeat([]block.Values{u.zeros}, len(runs[k].IDs)))
+		values := make([]block.Values, len(runs[k].IDs))
+		for b, id := range runs[k].IDs {
+			_, _, rows, cols := u.Blocks.Bounds(id)
+			values[b] = u.zeros.Slice(0, rows*cols)
+		}
+		err = use(k, values)
 	}
 	return err
 }

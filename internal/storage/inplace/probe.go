@@ -13,20 +13,28 @@ import (
 	"github.com/gramstore/gramstore/store/block"
 )
 
-// diagonalReader shows the diagonal as the first column of a triangle whose blocks
-// are single values, so that the coordinator merges and overlaps its reads.
+// diagonalReader shows the diagonal as the first column of a matrix whose blocks are
+// single values, so that the coordinator merges and overlaps its reads.
 type diagonalReader struct{ *reader }
 
 func (d diagonalReader) Format() block.Format {
 	f := d.reader.Format()
-	f.Grid = block.Grid{N: f.N, Rows: 1, Cols: f.N}
+	f.Grid = block.Grid{N: f.N, Rows: 1, Cols: 1}
 	return f
 }
 
-func (d diagonalReader) Locate(id block.ID) block.Extent { return d.extent(int(id), int(id), 1) }
+func (d diagonalReader) bounds(id block.ID) (row, col, rows, cols int) {
+	row = int(id / block.ID(d.grid.N))
+	return row, row, 1, 1
+}
+
+func (d diagonalReader) Locate(id block.ID) block.Extent {
+	row, col, _, cols := d.bounds(id)
+	return d.extent(row, col, cols)
+}
 
 func (d diagonalReader) Read(ctx context.Context, runs []block.Run, buf []byte, use block.Use) error {
-	return d.read(ctx, runs, buf, use, func(id block.ID) (int, int, int, int) { return int(id), int(id), 1, 1 })
+	return d.read(ctx, runs, buf, use, d.bounds)
 }
 
 // ReadDiagonal reads the diagonal entries of ascending rows: one request each,
