@@ -50,11 +50,11 @@ func readOracle(t *trial) {
 // export returns the file that the view is exported to. A bare oracle has none.
 func (t *trial) export(name string) []byte {
 	file := filepath.Join(t.TempDir(), name)
-	v := matrixsource.View{PhiMax: t.options.PhiMax}
+	var keep []int
 	if t.options.Keep != nil {
-		v.Keep = t.want.rows
+		keep = t.want.rows
 	}
-	_, err := t.matrix.Export(t.Context(), v, file, false)
+	_, err := t.matrix.Export(t.Context(), matrixsource.Select(keep, t.options.PhiMax), file, false)
 	must(t, err)
 	return mt.Read(t, file)
 }
