@@ -96,16 +96,10 @@ type batch struct {
 	keep, whole bool
 }
 
-// run reads a batch. One that would fill over half the cache passes it by, and
-// its long reads are then streamed.
+// run reads a batch.
 func (c *Coordinator) run(ctx context.Context, b batch) error {
 	c.batches.Add(1)
-	reads := plan(b.count, b.piece, c.format.RequestBytes, c.streamBytes)
-	b.keep = b.keep && cost(reads).Bytes <= float64(c.cache.Stats().Capacity/2)
-	b.whole = b.whole || b.keep
-	if b.whole && c.readBytes < c.streamBytes {
-		reads = plan(b.count, b.piece, c.format.RequestBytes, c.readBytes)
-	}
+	reads := c.reads(&b)
 	g, ctx := guard.WithContext(ctx)
 	var next atomic.Int64
 	for range min(c.concurrency, len(reads)) {

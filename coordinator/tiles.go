@@ -39,17 +39,10 @@ func (c *Coordinator) storedRows(ctx context.Context, q block.Query, visit func(
 		skipped = sort.SearchInts(q.Rows, q.Lo)
 	}
 	rows := q.Rows[skipped:]
-	ends := func(row int) (first, last block.ID) {
-		hi := q.Hi - 1
-		if grid.Lower {
-			hi = min(hi, row)
-		}
-		return grid.At(row, q.Lo), grid.At(row, hi)
-	}
-	piece := func(k int) block.Extent { return c.cover(ends(rows[k])) }
+	piece := func(k int) block.Extent { return c.cover(c.ends(q, rows[k])) }
 	wanted := func(r read) (ids []block.ID) {
 		for _, row := range rows[r.first:r.last] {
-			for id, last := ends(row); id <= last; id++ {
+			for id, last := c.ends(q, row); id <= last; id++ {
 				if len(ids) == 0 || id > ids[len(ids)-1] {
 					ids = append(ids, id)
 				}

@@ -107,13 +107,17 @@ func (s submatrix) Entries(ctx context.Context, at []Pair, dst []float64) error 
 	return s.whole.Entries(ctx, mapped, dst)
 }
 
+// outer returns the query of the whole matrix that covers one that is not empty.
+func (s submatrix) outer(q Query) Query {
+	q.Rows, q.Lo, q.Hi = pick(s.keep, q.Rows, 0), s.keep[q.Lo], s.keep[q.Hi-1]+1
+	return q
+}
+
 func (s submatrix) Rows(ctx context.Context, q Query, visit func(Tile) error) error {
 	if q.Lo == q.Hi {
 		return nil
 	}
-	outer := q
-	outer.Rows, outer.Lo, outer.Hi = pick(s.keep, q.Rows, 0), s.keep[q.Lo], s.keep[q.Hi-1]+1
-	return s.whole.Rows(ctx, outer, func(t Tile) error {
+	return s.whole.Rows(ctx, s.outer(q), func(t Tile) error {
 		first := sort.SearchInts(s.keep, t.Col)
 		return mapTile(t, first, visit, func(_ int, v block.Values) block.Values {
 			cols := s.keep[first:sort.SearchInts(s.keep, t.Col+v.Len())]

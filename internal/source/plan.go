@@ -1,0 +1,18 @@
+package source
+
+import "github.com/gramstore/gramstore/internal/source/price"
+
+// Price returns the cost of the stored entries of one query. It is exact for a matrix
+// in blocks, or a submatrix of one, and otherwise the model's.
+func Price(s Source, q Query) price.Cost {
+	switch s := s.(type) {
+	case interface{ Plan(Query) (int64, int64) }:
+		requests, bytes := s.Plan(q)
+		return price.Cost{Requests: float64(requests), Bytes: float64(bytes)}
+	case submatrix:
+		if q.Lo < q.Hi {
+			return Price(s.whole, s.outer(q))
+		}
+	}
+	return s.Layout().Rows(float64(len(q.Rows)))
+}
