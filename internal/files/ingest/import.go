@@ -10,7 +10,6 @@ import (
 
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/exec/process"
-	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/storage/inplace"
@@ -89,7 +88,7 @@ func FromSource(ctx context.Context, s process.Resources, target Target, src sou
 // a transposed copy.
 func (w *writer) copy(ctx context.Context, c Copy, origin, fingerprint string) (result *Result, err error) {
 	l := c.source.Layout()
-	c.N, w.held = l.N, 8*6*int64(l.N)
+	c.N, c.Lower, w.held = l.N, l.Triangular(), 8*6*int64(l.N)
 	// The floor covers both ways, since the first may give way to the second.
 	spare, err := w.resources.Spare(w.held + 32*8*int64(l.N) + shardBytes)
 	if err != nil {
@@ -113,7 +112,7 @@ func (w *writer) copy(ctx context.Context, c Copy, origin, fingerprint string) (
 	if c.Width = l.ValueWidth(); w.target.DType == "float64" || w.target.DType == "" && !l.Narrow {
 		c.Width = 8
 	}
-	c.Band = int(min((spare+shardBytes/2)/3/(int64(l.N)*int64(c.Width))+8, int64(max(16, l.N/(2*pieceReads)))))
+	c.Band = int(min((spare+shardBytes/2)/3/(int64(l.N)*int64(c.Width))+8, int64(tallestBand(l.N))))
 	return w.attempt(ctx, c, origin, fingerprint)
 }
 
@@ -130,14 +129,10 @@ func (w *writer) attempt(ctx context.Context, c Copy, origin, fingerprint string
 		c.Width = m.Width()
 		return w.write(ctx, &Shards{Manifest: m, Copy: &c})
 	}
-	c.Scratch = fmt.Sprintf("%sband-%d-", scratchDir(m), c.Band)
+	c.FanIn = c.bestFanIn(m)
+	c.Scratch = fmt.Sprintf("%s%dx%d-", scratchDir(m), c.FanIn, c.Band)
 	if !w.target.DryRun {
-		var roots []float64
-		err := process.Map(ctx, w.resources, &Transpose{URL: w.target.URL, Copy: &c}, w.held, func(_ int, r step.Result) error {
-			roots = append(roots, r.Floats...)
-			return nil
-		})
-		if c.Roots = roots; err != nil {
+		if err := w.transpose(ctx, &c); err != nil {
 			return nil, w.fail(ctx, m, err, false)
 		}
 	}

@@ -57,8 +57,8 @@ func (s *Shards) Demand() step.Demand {
 		PartBytes: int64(m.N)*int64(min(rows, m.Shards.Rows)*width+8) + 3*size.MiB}
 	if s.Points != nil {
 		d.Flops = entries * float64(3*s.Points.Coords.Rows+30)
-	} else if s.Copy.Band > 0 {
-		d.PartBytes += pieceReads * int64(min(rows, m.Shards.Rows)) * int64((s.Copy.Band+1)*width)
+	} else {
+		d.PartBytes += s.Copy.pieceBytes(min(rows, m.Shards.Rows))
 	}
 	return d
 }

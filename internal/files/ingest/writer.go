@@ -46,7 +46,9 @@ type Result struct {
 }
 
 // Kinds returns one value of each step of this package, for gob to register.
-func Kinds() []step.Untyped { return []step.Untyped{step.Erase(&Shards{}), step.Erase(&Transpose{})} }
+func Kinds() []step.Untyped {
+	return []step.Untyped{step.Erase(&Shards{}), step.Erase(&Transpose{}), step.Erase(&Merge{})}
+}
 
 // writer is one attempt at building a matrix.
 type writer struct {
