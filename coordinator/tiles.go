@@ -26,7 +26,7 @@ func (c *Coordinator) Tiles(ctx context.Context, q block.Query, visit func(block
 	if err := c.storedRows(ctx, q, visit); err != nil {
 		return err
 	}
-	if c.format.Grid.Lower && !q.Stored {
+	if c.format.Lower && !q.Stored {
 		return c.mirroredRows(ctx, q, visit)
 	}
 	return nil

@@ -1,6 +1,7 @@
 package ingest_test
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"os"
@@ -8,6 +9,9 @@ import (
 	"testing"
 
 	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/base/version"
+	"github.com/gramstore/gramstore/internal/exec/cluster"
+	"github.com/gramstore/gramstore/internal/exec/engine"
 	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/ingest"
 	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
@@ -90,4 +94,41 @@ func TestBiobankTriangleTakesUnderAMillionRequests(t *testing.T) {
 		t.Errorf("%v requests, and %d bytes of working files", plan.Reads.Requests, plan.ScratchBytes)
 	}
 	t.Log(plan.Reads, plan.ScratchBytes)
+}
+
+// inProcess is a scheduler whose tasks share only storage with their driver.
+type inProcess struct {
+	engine.Engine
+	t *testing.T
+}
+
+func (e inProcess) Run(ctx context.Context, job engine.Job) error {
+	last := len(job.Command) - 1
+	for index := range job.Tasks {
+		task := cluster.Task{Driver: version.String(), Scratch: job.Command[last-1], Step: job.Command[last], Index: index}
+		if err := cluster.Work(ctx, mt.Resources(e.t), task); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func TestBandsMergeOnACluster(t *testing.T) {
+	const n, workers = 97, 3
+	a := smooth().Rounded(4)
+	for _, file := range mirroredFiles(t, a, n) {
+		s, to := mt.Resources(t), target(t, n)
+		driver, err := cluster.NewDriver(s, cluster.Config{Engine: inProcess{t: t}, Workers: workers, Always: true, Scratch: t.TempDir()})
+		if err != nil {
+			t.Fatal(err)
+		}
+		s.Remote = driver
+		if _, err := ingest.ImportInBands(t.Context(), s, to, file, 3); err != nil {
+			t.Fatal(err)
+		}
+		if _, tasks := driver.Totals(); tasks != 3*workers {
+			t.Errorf("%d tasks for three steps on %d workers", tasks, workers)
+		}
+		expect(t, to.URL, n, a, 1e-15)
+	}
 }

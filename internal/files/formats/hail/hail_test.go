@@ -261,7 +261,7 @@ func TestOnlyLargeBandsNeedAWindow(t *testing.T) {
 			t.Fatal(err)
 		}
 		err = (&Matrix{meta: meta}).CheckWhole()
-		if (err != nil) != c.refused || c.refused && !(strings.Contains(err.Error(), "80 GB") && strings.Contains(err.Error(), "--range")) {
+		if (err != nil) != c.refused || c.refused && !strings.Contains(err.Error(), "80 GB: choose a window of rows with --range") {
 			t.Errorf("%+v: %v", c, err)
 		}
 	}

@@ -120,5 +120,5 @@ func (m *metadata) triangular() bool {
 		b := m.blockAt(k)
 		above, below = above || b.row < b.col, below || b.row > b.col
 	}
-	return m.side() > 1 && !(above && below)
+	return m.side() > 1 && (!above || !below)
 }
