@@ -34,7 +34,8 @@ MATRIX is s3://bucket/prefix, a directory, or a matrix file. Indices count from 
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Compute:", []*cobra.Command{a.demoCommand(), a.eigenCommand(), a.lowRankCommand(), a.sampleCommand(), a.frobeniusCommand()}},
+		{"Compute:", []*cobra.Command{a.demoCommand(), a.eigenCommand(), a.lowRankCommand(), a.sampleCommand(), a.frobeniusCommand(),
+			a.solveCommand(), a.multiplyCommand()}},
 		{"Store:", []*cobra.Command{a.importCommand(), a.kernelCommand(), a.attachCommand(), a.infoCommand(), a.exportCommand(), a.verifyCommand(), a.removeCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

@@ -49,6 +49,10 @@ var routines = []routine{
 	{"lowrank rpcholesky", lowRank(spectralOptions{Method: algo.RPCholesky, Columns: 48}, 1e-6)},
 	{"lowrank length-squared", lowRank(spectralOptions{Method: algo.LengthSquared, Sampler: algo.Norms, Columns: 1000}, 0.03)},
 	{"lowrank length-squared, passes", lowRank(spectralOptions{Sampler: algo.Rejection, Columns: 6, Passes: 30}, 1e-10)},
+
+	{"multiply", multiply(3)},
+	{"solve", solve(1, algo.SolveOptions{})},
+	{"solve, few columns", solve(3, algo.SolveOptions{Columns: 5})},
 }
 
 // A trial is one routine on one view of one source.

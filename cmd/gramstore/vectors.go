@@ -1,0 +1,96 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/gramstore/gramstore/algo"
+	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/files/ingest"
+	"github.com/gramstore/gramstore/internal/files/results"
+)
+
+// vectors are the input of multiply or solve.
+type vectors struct{ *formats.Vectors }
+
+func (v vectors) matrix() *mat.Dense { return mat.NewDense(v.N, v.K, v.Values) }
+
+// openWithVectors opens a matrix for a job, and reads vectors for the rows that it keeps.
+func (a *app) openWithVectors(ctx context.Context, matrixURL, vectorsURL, out string) (o algo.Options, v vectors, err error) {
+	if !a.shared.dryRun {
+		if err := a.required("out"); err != nil {
+			return o, v, err
+		}
+	}
+	if err := a.checkOut(ctx, out); err != nil {
+		return o, v, err
+	}
+	o, err = a.openForJob(ctx, matrixURL)
+	if err != nil {
+		return o, v, err
+	}
+	labels, err := a.matrix.Labels(ctx)
+	if err != nil {
+		return o, v, err
+	}
+	rows := formats.VectorRows{N: a.matrix.N, Labels: labels, Keep: o.Keep}
+	v.Vectors, err = formats.ReadVectors(ctx, a.resources.Client, vectorsURL, ingest.Within(a.resources, a.read), rows)
+	if err == nil {
+		a.warn(v.Warnings...)
+	}
+	return o, v, err
+}
+
+// A vectorResult has a column for each vector of the input.
+type vectorResult struct {
+	name   string
+	values *mat.Dense
+	input  vectors
+	report algo.Report
+	fields fields
+}
+
+// files returns NAME.npy in the shape of the input and, where the rows have labels
+// or are a subset, NAME.tsv that names them.
+func (r vectorResult) files(labels []string) []outputFile {
+	files := []outputFile{{r.name + ".npy", func(w io.Writer) error {
+		if r.input.Flat {
+			return results.NPYVector(w, mat.Col(nil, 0, r.values))
+		}
+		return results.NPY(w, r.values)
+	}}}
+	if labels == nil && r.report.Index == nil {
+		return files
+	}
+	names := r.input.Names
+	for k := len(names); k < r.input.K; k++ {
+		names = append(names, fmt.Sprint(r.name, k+1))
+	}
+	return append(files, outputFile{r.name + ".tsv", func(w io.Writer) error {
+		return results.VectorTable(w, r.values, names, r.report.Index, labels)
+	}})
+}
+
+// printVectors writes a result to out, and prints a summary and the files' names.
+func (a *app) printVectors(ctx context.Context, r vectorResult, out, summary string) error {
+	labels, err := a.labelsOf(ctx, r.report.Index)
+	if err != nil {
+		return err
+	}
+	files := r.files(labels)
+	record := result{n: r.report.N, method: string(r.report.Method), reason: r.report.Reason, fields: r.fields}
+	r.fields["files"], err = a.writeOut(ctx, out, record, files)
+	if err != nil {
+		return err
+	}
+	return a.printJob(ctx, r.report, r.fields, func(w io.Writer) {
+		names := files[0].name
+		if len(files) > 1 {
+			names += " and " + files[1].name
+		}
+		fmt.Fprintf(w, "%s%-9s %s in %s, %s x %d\n", summary, r.name, names, out, grouped(r.report.N), r.input.K)
+	})
+}
