@@ -30,6 +30,9 @@ func Create(ctx context.Context, url string, a algo.Oracle, labels []string, opt
 	if a == nil {
 		return nil, fmt.Errorf("%w: the oracle is nil", algo.ErrInvalid)
 	}
+	if opts.Select.internal().Any() || opts.LabelFile != "" {
+		return nil, fmt.Errorf("%w: Select and LabelFile are for Open and Import; give Create the oracle that Open returns", algo.ErrInvalid)
+	}
 	diagonal, err := a.Diagonal(ctx)
 	if err != nil {
 		return nil, err
@@ -67,6 +70,9 @@ func create(ctx context.Context, url string, opts CreateOptions, write func(proc
 	m, err := open(ctx, s, url, formats.Options{})
 	if err == nil {
 		m.m.Warnings = result.Warnings
+		if result.Rows.Whole > 0 {
+			m.chosen = result.Rows
+		}
 	}
 	return m, err
 }

@@ -13,6 +13,7 @@ package gramstore
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/gramstore/gramstore/algo"
@@ -20,6 +21,7 @@ import (
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/matrix"
+	"github.com/gramstore/gramstore/internal/files/selection"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/store/block"
 )
@@ -57,6 +59,10 @@ type Options struct {
 	// columns. Each is detected if it is left zero; write new(false) for no header.
 	Delimiter, Decimal rune
 	Header             *bool
+	// Select makes Open give, and Import store, a submatrix, whose rows count from 0.
+	Select Selection
+	// LabelFile names the rows: a list, or a .fam, .psam, .bim or .pvar file.
+	LabelFile string
 	// Progress, if set, is told how far a conversion or a write has come.
 	Progress func(stage string, done, total int64)
 }
@@ -73,7 +79,7 @@ func (o Options) resources() process.Resources {
 
 // reading returns the options that say how to read a file.
 func (o Options) reading() formats.Options {
-	read := formats.Options{Delimiter: o.Delimiter, Decimal: o.Decimal}
+	read := formats.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Select: o.Select.internal(), LabelFile: o.LabelFile}
 	switch {
 	case o.Header == nil:
 	case *o.Header:
@@ -88,6 +94,8 @@ func (o Options) reading() formats.Options {
 type Matrix struct {
 	m      *matrix.Matrix
 	client *bucket.Client
+	chosen selection.Rows // of the matrix or the file that was named
+	trace  float64
 }
 
 // Open opens a stored matrix, or a matrix file in any format of docs/files.md.
@@ -103,7 +111,12 @@ func open(ctx context.Context, s process.Resources, url string, read formats.Opt
 		s.Client.Close()
 		return nil, err
 	}
-	return &Matrix{m, s.Client}, nil
+	opened := &Matrix{m: m, client: s.Client, chosen: m.Rows}
+	opened.trace, err = m.ChosenTrace(ctx)
+	if err != nil {
+		return nil, errors.Join(err, opened.Close())
+	}
+	return opened, nil
 }
 
 // Close frees the matrix's connections and temporary files.
@@ -114,7 +127,7 @@ func (m *Matrix) Close() error {
 
 // Oracle returns the matrix as package algo takes it. Its methods batch their
 // queries into few requests, and check every block of a stored matrix.
-func (m *Matrix) Oracle() algo.Oracle { return m.m.Oracle() }
+func (m *Matrix) Oracle() algo.Oracle { return m.m.Chosen() }
 
 // Info describes a matrix.
 type Info struct {
@@ -122,25 +135,34 @@ type Info struct {
 	// DType is float32 or float64.
 	DType string
 	Trace float64
-	// FrobeniusSquared is exact if the matrix was imported, and 0 if it is read in place.
+	// FrobeniusSquared is exact if the matrix was imported, and 0 if it is read in place
+	// or rows of it are left out.
 	FrobeniusSquared float64
 	// Bytes is the size of the values.
 	Bytes int64
 	// Warnings are what was noticed in the file that the matrix comes from.
 	Warnings []string
+	// Dropped counts the rows that Options.Select left out, and Missing lists those of
+	// them that held NaN.
+	Dropped int
+	Missing []int
 }
 
 // Info describes the matrix, without I/O.
 func (m *Matrix) Info() Info {
-	return Info{N: m.m.N, DType: m.m.DType, Trace: m.m.Trace, FrobeniusSquared: m.m.FrobeniusSquared,
-		Bytes: m.m.Bytes(), Warnings: slices.Clone(m.m.Warnings)}
+	info := Info{N: m.m.Rows.Count(), DType: m.m.DType, Trace: m.trace, Bytes: m.m.Bytes(), Warnings: slices.Clone(m.m.Warnings),
+		Dropped: m.chosen.Dropped(), Missing: slices.Clone(m.chosen.Missing)}
+	if m.m.Rows.Keep == nil {
+		info.FrobeniusSquared = m.m.FrobeniusSquared
+	}
+	return info
 }
 
 // Labels returns the names of the rows, or nil if they have none. A GCTA or PLINK
-// ID is the family's and the individual's, with a tab between.
+// ID is the family's and the individual's, with a tab between, and then any SID.
 func (m *Matrix) Labels(ctx context.Context) ([]string, error) {
 	labels, err := m.m.Labels(ctx)
-	return slices.Clone(labels), err
+	return slices.Clone(selection.Pick(m.m.Rows, labels)), err
 }
 
 // IO counts reading.

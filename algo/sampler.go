@@ -119,7 +119,7 @@ const reasonNotPSD = "the matrix is not psd, and a scan does not need it to be"
 // warnNotPSD passes on what a method found, without its advice.
 func (j *job) warnNotPSD(err error) {
 	if e, ok := errors.AsType[*fault.EntryError](err); ok {
-		j.warn("%s at %s", e.What, e.Labels.Place(e.Row, e.Col))
+		j.warn("%s at %s", e.What, e.Place())
 	}
 }
 

@@ -26,7 +26,7 @@ func targetFlags(c *cobra.Command, t *ingest.Target, dtype string) {
 
 // prepare completes a target, and sets up any cluster to read the sources.
 func (a *app) prepare(t *ingest.Target, url string, sources ...string) error {
-	if err := a.refuses("keep", "phi-max"); err != nil {
+	if err := a.refuses("phi-max"); err != nil {
 		return err
 	}
 	if _, err := shardfile.Width(cmp.Or(t.DType, "float32")); err != nil {
@@ -55,6 +55,9 @@ Columns of text are skipped. For points at the Euclidean distance r, and s = r /
 		RunE: a.action(func(ctx context.Context, args []string) error {
 			if err := k.Check(); err != nil {
 				return usageError{err}
+			}
+			if err := a.refusesRows(); err != nil {
+				return err
 			}
 			if err := a.prepare(&t, args[1]); err != nil {
 				return err
@@ -93,6 +96,9 @@ detected. After an interruption, the same command resumes.`,
 				return err
 			}
 			built, err := ingest.Import(ctx, a.resources, t, files, a.read, symmetrize)
+			if err == nil {
+				a.noteRows(built.Rows)
+			}
 			return a.printBuilt(ctx, t, built, err)
 		}),
 	}
@@ -111,7 +117,7 @@ later, they fail. It has no checksums, and only what is read is checked.`,
 		Example: `  gramstore attach s3://data/ld.npy s3://bucket/ld --diagonal ones`,
 		Args:    arguments("FILE...", "MATRIX"),
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			if err := a.refuses("keep", "phi-max"); err != nil {
+			if err := cmp.Or(a.refuses("phi-max"), a.refuses(selectionFlags...)); err != nil {
 				return err
 			}
 			t := ingest.Target{URL: args[len(args)-1], DryRun: a.shared.dryRun}

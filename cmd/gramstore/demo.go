@@ -36,7 +36,7 @@ by rejection sampling in 128MiB of memory, and prints the estimates beside the e
 		Example: `  gramstore demo`,
 		Args:    arguments(),
 		RunE: a.action(func(ctx context.Context, _ []string) error {
-			if err := a.refuses("keep", "phi-max", "dry-run", "engine"); err != nil {
+			if err := a.refusesRows("phi-max", "dry-run", "engine"); err != nil {
 				return err
 			}
 			if n < 500 || n > 100_000 {

@@ -14,13 +14,14 @@ import (
 
 // sharedFlags are valid after every command.
 type sharedFlags struct {
-	json, dryRun  bool
-	seed          uint64
-	memory        byteSize
-	keep, tempDir string
-	phiMax        float64
-	requestPrice  float64
+	json, dryRun bool
+	seed         uint64
+	memory       byteSize
+	tempDir      string
+	phiMax       float64
+	requestPrice float64
 
+	file                       fileFlags
 	s3                         bucket.Config
 	delimiter, decimal, header string
 }
@@ -37,7 +38,6 @@ func (s *sharedFlags) general() *pflag.FlagSet {
 	f.BoolVar(&s.json, "json", false, "print the result as JSON")
 	f.Uint64Var(&s.seed, "seed", 1, "one seed gives one result")
 	f.Var(&s.memory, "memory", "the most memory to use, such as 256MiB")
-	f.StringVar(&s.keep, "keep", "", "work on the rows and columns listed in `FILE`, by index or label")
 	f.Float64Var(&s.phiMax, "phi-max", 0, "clip each entry to `PHI` sqrt(A_ii A_jj), against corruption; at least 1")
 	f.BoolVar(&s.dryRun, "dry-run", false, "print the plan and its cost, and do nothing")
 	f.StringVar(&s.tempDir, "temp-dir", "", "put what does not fit in memory in `DIR`")
@@ -65,7 +65,7 @@ func (s *sharedFlags) text() *pflag.FlagSet {
 
 // textOptions decodes the flags for text files.
 func (s *sharedFlags) textOptions() (formats.Options, error) {
-	o := formats.Options{Header: s.header}
+	o := s.file.addTo(formats.Options{Header: s.header})
 	if s.header != "" && s.header != "yes" && s.header != "no" {
 		return o, usage("--header is %q, but should be yes or no", s.header)
 	}
@@ -108,7 +108,7 @@ func (b *byteSize) Set(text string) error {
 // checkValues refuses a zero or an empty name, as from an unset shell variable,
 // where that would pass for the default.
 func checkValues(flags *pflag.FlagSet) error {
-	for _, name := range []string{"keep", "out", "plot", "diagonal", "endpoint"} {
+	for _, name := range []string{"keep", "remove", "labels", "out", "plot", "diagonal", "endpoint"} {
 		if f := flags.Lookup(name); f != nil && f.Changed && f.Value.String() == "" {
 			return usage("--%s is empty: give it a value, or leave it out", name)
 		}

@@ -53,7 +53,7 @@ func (a *app) infoCommand() *cobra.Command {
 		Example: `  gramstore info s3://bucket/kernel --json`,
 		Args:    arguments("MATRIX"),
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			if err := a.refuses("keep", "phi-max"); err != nil {
+			if err := a.refuses("phi-max"); err != nil {
 				return err
 			}
 			if _, err := a.resources.Spare(0); err != nil {
@@ -62,28 +62,43 @@ func (a *app) infoCommand() *cobra.Command {
 			if _, err := a.open(ctx, args[0]); err != nil {
 				return err
 			}
-			r := describe(a.matrix.URL, a.matrix.Manifest, a.matrix.Converted())
-			if a.matrix.Source != nil { // nothing has vouched for the file's diagonal
-				diagonal, err := a.matrix.Diagonal(ctx)
-				labels, labelsErr := a.matrix.Labels(ctx)
-				if err = cmp.Or(err, labelsErr, fault.CheckDiagonal(diagonal, false)); err != nil {
-					fault.Label(err, labels)
-					return err
-				}
-				r.fields["labelled"] = labels != nil
-			}
-			return a.print(ctx, r)
+			return a.printInfo(ctx)
 		}),
 	}
+}
+
+// printInfo describes the open matrix, or the rows that were chosen of it.
+func (a *app) printInfo(ctx context.Context) (err error) {
+	m, shown := a.matrix, *a.matrix.Manifest
+	if m.Rows.Keep != nil {
+		shown.N, shown.Norms = m.Rows.Count(), nil
+	}
+	shown.Trace, err = m.ChosenTrace(ctx)
+	if err != nil {
+		return err
+	}
+	labelled := shown.Labels != nil || a.read.LabelFile != ""
+	if m.Source != nil { // nothing has vouched for the file's diagonal
+		diagonal, err := m.Diagonal(ctx)
+		labels, labelsErr := m.Labels(ctx)
+		if err := cmp.Or(err, labelsErr, fault.CheckDiagonal(diagonal, false)); err != nil {
+			return m.Explain(ctx, err)
+		}
+		labelled = labels != nil
+	}
+	r := describe(m.URL, &shown, m.Converted())
+	r.fields["labelled"] = labelled
+	return a.print(ctx, r)
 }
 
 func (a *app) exportCommand() *cobra.Command {
 	var force bool
 	c := &cobra.Command{
 		Use:   "export MATRIX FILE",
-		Short: "Write a matrix, or a submatrix, as .npy or GCTA .grm.bin",
+		Short: "Write a matrix, or a submatrix, as .npy, GCTA .grm.bin or text",
 		Example: `  gramstore export s3://bucket/grm all.grm.bin
-  gramstore export s3://bucket/grm cases.npy --keep cases.txt`,
+  gramstore export s3://bucket/grm cases.npy --keep cases.txt
+  gramstore export s3://bucket/ld locus.ld --range 51000:53500`,
 		Args: arguments("MATRIX", "FILE"),
 		RunE: a.action(func(ctx context.Context, args []string) error {
 			if err := matrix.CheckExportName(args[1]); err != nil {
@@ -111,7 +126,19 @@ func (a *app) exportCommand() *cobra.Command {
 			if len(files) > 1 && a.matrix.DType != "float32" {
 				a.warn("a .grm.bin holds float32, so the values were rounded")
 			}
-			return a.print(ctx, result{n: n, method: "export", fields: fields{"files": files}, text: func(w io.Writer) {
+			f := fields{"files": files}
+			rowsFile := files[len(files)-1]
+			if len(files) > 1 {
+				err = a.warnOfIDs(ctx, rowsFile)
+			} else if a.matrix.Rows.Index() != nil {
+				rowsFile += matrix.RowsSuffix
+				f["rows_file"] = rowsFile
+			}
+			if err != nil {
+				return err
+			}
+			a.warnOfOrder(rowsFile)
+			return a.print(ctx, result{n: n, method: "export", fields: f, text: func(w io.Writer) {
 				fmt.Fprintf(w, "wrote %s\n", strings.Join(files, " and "))
 			}})
 		}),
@@ -144,7 +171,7 @@ compare the checksums of the data. The exit status is 1 if there is damage.`,
 			if all {
 				sample = 1
 			}
-			if err := a.refuses("keep", "phi-max"); err != nil {
+			if err := a.refusesRows("phi-max"); err != nil {
 				return err
 			}
 			return a.verify(ctx, args[0], sample)
@@ -212,7 +239,7 @@ gramstore did not write, such as an attached file.`,
 		Example: `  gramstore rm s3://bucket/kernel`,
 		Args:    arguments("MATRIX"),
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			if err := a.refuses("keep", "phi-max"); err != nil {
+			if err := a.refusesRows("phi-max"); err != nil {
 				return err
 			}
 			r, err := matrix.Remove(ctx, a.resources, args[0], leftovers, a.shared.dryRun)

@@ -59,6 +59,7 @@ func (a *app) record(r result) fields {
 	if a.driver != nil {
 		_, all["tasks"] = a.driver.Totals()
 	}
+	maps.Copy(all, a.selected)
 	maps.Copy(all, r.fields)
 	return all
 }

@@ -49,7 +49,7 @@ var releasedCases = []releasedCase{
 	{line: "eigen @smooth --top 4 --method length-squared --columns 100 --keep @keep.txt --json"},
 	{line: "eigen @smooth --top 4 --method scan --json"},
 	{line: "eigen @small --top 4 --json"},
-	{line: "eigen @small --top 4 --method scan --out @pca --plot @pca.svg --json"},
+	{line: "eigen @small --top 4 --method scan --out @pca --plot @pca.svg --json", except: "warnings"}, // the rows have no labels
 	{line: "eigen @noisy --top 3 --json"},
 	{line: "eigen @noisy --top 3 --phi-max 1.5 --json"},
 	{line: "eigen @noisy --top 3 --phi-max 1.5 --method length-squared --columns 100 --json"},

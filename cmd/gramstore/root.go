@@ -46,7 +46,7 @@ MATRIX is s3://bucket/prefix, a directory, or a matrix file. Indices count from 
 	}
 	root.AddCommand(a.workerCommand())
 
-	sections := []flagSection{{"Shared flags", a.shared.general()}, {"S3 flags", a.shared.storage()},
+	sections := []flagSection{{"Shared flags", a.shared.general()}, {"Flags for the rows of a matrix", a.shared.file.flags()}, {"S3 flags", a.shared.storage()},
 		{"Flags for text files", a.shared.text()}, {"Cluster flags", a.cluster.flags()}}
 	for _, s := range sections {
 		root.PersistentFlags().AddFlagSet(s.flags)
@@ -93,7 +93,10 @@ func printUsage(c *cobra.Command, sections []flagSection, listing func(*cobra.Co
 	}
 	if c.HasParent() {
 		fmt.Fprintf(w, "Usage:\n  gramstore %s\n\nExamples:\n%s\n\nFlags:\n%s", c.Use, c.Example, c.LocalFlags().FlagUsages())
-		fmt.Fprintf(w, "\n%s:\n%s\nSee gramstore --help for the flags for S3, text files and clusters.\n", sections[0].title, sections[0].flags.FlagUsages())
+		for _, s := range sections[:2] {
+			fmt.Fprintf(w, "\n%s:\n%s", s.title, s.flags.FlagUsages())
+		}
+		fmt.Fprintln(w, "\nSee gramstore --help for the flags for S3, text files and clusters.")
 		return nil
 	}
 	fmt.Fprintf(w, "Usage:\n  gramstore COMMAND [flags]\n\nExamples:\n%s\n", c.Example)

@@ -68,13 +68,18 @@ func (a *app) printSamples(ctx context.Context, s *algo.Samples, out string) err
 		return err
 	}
 	header, places := []string{"index", "label"}, func(k int) []int { return s.Indices[k : k+1] }
-	f := fields{"indices": s.Indices}
+	inWhole := a.matrix.Rows.InWindow
+	indices := make([]int, len(s.Indices))
+	for k, i := range s.Indices {
+		indices[k] = inWhole(i)
+	}
+	f := fields{"indices": indices}
 	if s.Pairs != nil {
 		pairs := make([][2]int, len(s.Pairs))
 		for k, p := range s.Pairs {
-			pairs[k] = [2]int{p.Row, p.Col}
+			pairs[k] = [2]int{inWhole(p.Row), inWhole(p.Col)}
 		}
-		header, places = []string{"row", "column", "row_label", "column_label"}, func(k int) []int { return pairs[k][:] }
+		header, places = []string{"row", "column", "row_label", "column_label"}, func(k int) []int { return []int{s.Pairs[k].Row, s.Pairs[k].Col} }
 		f = fields{"pairs": pairs}
 	}
 	if s.Method == algo.Rejection {
@@ -93,7 +98,7 @@ func (a *app) printSamples(ctx context.Context, s *algo.Samples, out string) err
 	}
 	cells := func(k int) (row []string) {
 		for _, i := range places(k) {
-			row = append(row, strconv.Itoa(i))
+			row = append(row, strconv.Itoa(inWhole(i)))
 		}
 		for _, i := range places(k)[:len(header)-len(row)] {
 			row = append(row, results.SafeCell(labels[i]))

@@ -30,6 +30,7 @@ type session struct {
 	matrix    *matrix.Matrix
 	driver    *cluster.Driver
 	warnings  []string
+	selected  fields // what a selection adds to the result
 }
 
 func (a *app) begin(c *cobra.Command, args []string) error {
@@ -96,10 +97,9 @@ func (a *app) open(ctx context.Context, url string) (o algo.Options, err error) 
 	a.matrix.Resources.Memory = a.resources.Memory
 	a.warn(a.matrix.Warnings...)
 	o = algo.Options{Seed: a.shared.seed, PhiMax: a.shared.phiMax, DryRun: a.shared.dryRun, Progress: a.resources.Progress}
-	if a.shared.keep != "" {
-		o.Keep, err = a.readKeep(ctx, a.shared.keep)
-	}
-	return o, err
+	o.Keep = a.matrix.Rows.Keep
+	a.noteRows(a.matrix.Rows)
+	return o, nil
 }
 
 // openForJob is open for a command whose steps a cluster may run.

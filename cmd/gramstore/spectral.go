@@ -96,7 +96,9 @@ func (a *app) printFactors(ctx context.Context, r *algo.Factors, rank int, out s
 		if err != nil {
 			return err
 		}
-		files := slices.Concat(matrixFiles("X", "x", r.X, r.Index, labels), matrixFiles("Y", "y", r.Y, r.Index, labels))
+		a.warnOfOrder("X.arrow")
+		index := a.matrix.Rows.Index()
+		files := slices.Concat(matrixFiles("X", "x", r.X, index, labels), matrixFiles("Y", "y", r.Y, index, labels))
 		if f["files"], err = a.writeOut(ctx, out, result{n: r.N, method: string(r.Method), reason: r.Reason, fields: f}, files); err != nil {
 			return err
 		}
@@ -175,13 +177,15 @@ func (a *app) printSpectrum(ctx context.Context, s *algo.Spectrum, out, picture 
 		if err != nil {
 			return err
 		}
-		if count, first := results.ChangedIDs(labels); count > 0 {
-			a.warn(fmt.Sprintf("pca.eigenvec alters %s, such as %q, so that PLINK, R and spreadsheets read each as one name; eigenvectors.arrow has the labels as they are", counted(count, "label"), first))
+		if err := a.warnOfIDs(ctx, "pca.eigenvec"); err != nil {
+			return err
 		}
-		files := append(matrixFiles("eigenvectors", "pc", s.Vectors, s.Index, labels),
+		a.warnOfOrder("eigenvectors.arrow")
+		index := a.matrix.Rows.Index()
+		files := append(matrixFiles("eigenvectors", "pc", s.Vectors, index, labels),
 			outputFile{"eigenvalues.npy", func(w io.Writer) error { return results.NPYVector(w, s.Values) }},
 			outputFile{"pca.eigenval", func(w io.Writer) error { return results.Eigenval(w, s.Values) }},
-			outputFile{"pca.eigenvec", func(w io.Writer) error { return results.Eigenvec(w, s.Vectors, s.Index, labels) }})
+			outputFile{"pca.eigenvec", func(w io.Writer) error { return results.Eigenvec(w, s.Vectors, index, labels) }})
 		if written, err = a.writeOut(ctx, out, result{n: s.N, method: string(s.Method), reason: s.Reason, fields: f}, files); err != nil {
 			return err
 		}

@@ -36,10 +36,11 @@ func (a *app) openWithVectors(ctx context.Context, matrixURL, vectorsURL, out st
 	if err != nil {
 		return o, v, err
 	}
-	rows := formats.VectorRows{N: a.matrix.N, Labels: labels, Keep: o.Keep}
+	rows := formats.VectorRows{N: a.matrix.N, Labels: labels, First: a.matrix.Rows.Window.Lo, Keep: o.Keep}
 	v.Vectors, err = formats.ReadVectors(ctx, a.resources.Client, vectorsURL, ingest.Within(a.resources, a.read), rows)
 	if err == nil {
 		a.warn(v.Warnings...)
+		a.warnOfOrder("the .tsv in " + out)
 	}
 	return o, v, err
 }
@@ -55,14 +56,14 @@ type vectorResult struct {
 
 // files returns NAME.npy in the shape of the input and, where the rows have labels
 // or are a subset, NAME.tsv that names them.
-func (r vectorResult) files(labels []string) []outputFile {
+func (r vectorResult) files(index []int, labels []string) []outputFile {
 	files := []outputFile{{r.name + ".npy", func(w io.Writer) error {
 		if r.input.Flat {
 			return results.NPYVector(w, mat.Col(nil, 0, r.values))
 		}
 		return results.NPY(w, r.values)
 	}}}
-	if labels == nil && r.report.Index == nil {
+	if labels == nil && index == nil {
 		return files
 	}
 	names := r.input.Names
@@ -70,7 +71,7 @@ func (r vectorResult) files(labels []string) []outputFile {
 		names = append(names, fmt.Sprint(r.name, k+1))
 	}
 	return append(files, outputFile{r.name + ".tsv", func(w io.Writer) error {
-		return results.VectorTable(w, r.values, names, r.report.Index, labels)
+		return results.VectorTable(w, r.values, names, index, labels)
 	}})
 }
 
@@ -80,7 +81,7 @@ func (a *app) printVectors(ctx context.Context, r vectorResult, out, summary str
 	if err != nil {
 		return err
 	}
-	files := r.files(labels)
+	files := r.files(a.matrix.Rows.Index(), labels)
 	record := result{n: r.report.N, method: string(r.report.Method), reason: r.report.Reason, fields: r.fields}
 	r.fields["files"], err = a.writeOut(ctx, out, record, files)
 	if err != nil {

@@ -9,6 +9,8 @@ func Price(s Source, q Query) price.Cost {
 	case interface{ Plan(Query) (int64, int64) }:
 		requests, bytes := s.Plan(q)
 		return price.Cost{Requests: float64(requests), Bytes: float64(bytes)}
+	case renumbered:
+		return Price(s.submatrix, q)
 	case submatrix:
 		if q.Lo < q.Hi {
 			return Price(s.whole, s.outer(q))

@@ -21,13 +21,12 @@ const (
 // Labels names the rows of a matrix in messages. It may be nil.
 type Labels []string
 
-// Place describes an entry by its row and column, and their labels.
-func (l Labels) Place(row, col int) string {
-	place := fmt.Sprintf("row %d, column %d", row, col)
-	if max(row, col) < len(l) {
-		place += strings.ReplaceAll(fmt.Sprintf(" (%s, %s)", l[row], l[col]), "\t", " ")
+// of returns the labels of an entry, in brackets, or "".
+func (l Labels) of(row, col int) string {
+	if max(row, col) >= len(l) {
+		return ""
 	}
-	return place
+	return strings.ReplaceAll(fmt.Sprintf(" (%s, %s)", l[row], l[col]), "\t", " ")
 }
 
 // EntryError is a fault at one entry. A caller that knows the labels sets them.
@@ -36,19 +35,42 @@ type EntryError struct {
 	What, After string // the text before and after the entry's place
 	Labels      Labels
 	Kind        error // a sentinel to match, or nil
+	// Mirror, if set, describes the mirror image, whose place then follows it.
+	Mirror string
+	// Number, if set, gives the number by which the user knows a row of a submatrix.
+	Number func(row int) int
 }
 
 // Unwrap returns Kind.
 func (e *EntryError) Unwrap() error { return e.Kind }
 
 func (e *EntryError) Error() string {
-	return e.What + " at " + e.Labels.Place(e.Row, e.Col) + e.After
+	text := e.What + " at " + e.Place()
+	if e.Mirror != "" {
+		row, col := e.InWhole()
+		text += fmt.Sprintf(" but %s at row %d, column %d", e.Mirror, col, row)
+	}
+	return text + e.After
+}
+
+// Place describes the entry by its row and column, and their labels.
+func (e *EntryError) Place() string {
+	row, col := e.InWhole()
+	return fmt.Sprintf("row %d, column %d%s", row, col, e.Labels.of(e.Row, e.Col))
+}
+
+// InWhole returns the row and the column as the user knows them.
+func (e *EntryError) InWhole() (row, col int) {
+	if e.Number == nil {
+		return e.Row, e.Col
+	}
+	return e.Number(e.Row), e.Number(e.Col)
 }
 
 // NonFinite reports a NaN or an infinity.
 func NonFinite(row, col int, v float64) error {
 	return &EntryError{Row: row, Col: col, What: fmt.Sprint(v),
-		After: ": every entry must be a finite number; fill it in, or drop that row and column"}
+		After: ": every entry must be a finite number; fill it in, or drop that row and column with --drop-missing or --remove"}
 }
 
 // ZeroDiagonal reports a row that has entries, but none on the diagonal.
@@ -69,7 +91,7 @@ func CheckSymmetric(row, col int, a, b, scale, precision float64) error {
 		return nil
 	}
 	return &EntryError{Row: row, Col: col, What: fmt.Sprintf("not symmetric: %.9g", a),
-		After: fmt.Sprintf(" but %.9g at row %d, column %d; import --symmetrize averages the two triangles", b, col, row)}
+		Mirror: fmt.Sprintf("%.9g", b), After: "; import --symmetrize averages the two triangles"}
 }
 
 // CheckDiagonal refuses a diagonal that no usable psd matrix has. With signed

@@ -15,11 +15,15 @@ import (
 	"unicode"
 
 	"github.com/gramstore/gramstore/internal/files/formats/table"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/rawfile"
 )
 
 // ErrNotInPlace is the answer to Options.InPlace for a file that is not raw.
 var ErrNotInPlace = errors.New("cannot be read in place")
+
+// ErrNoFile says that nothing has the name of the matrix.
+var ErrNoFile = fmt.Errorf("%w: there is no file, Zarr array or set of GCTA or PLINK files by this name", bucket.ErrNotFound)
 
 // defaultMemory stands in for an unset Options.Memory.
 const defaultMemory = 256 << 20
@@ -32,6 +36,9 @@ type Options struct {
 	TempDir string
 	// InPlace refuses, with ErrNotInPlace, a matrix that has to be converted.
 	InPlace bool
+	// Select chooses the rows of a matrix, and LabelFile names them.
+	Select    Selection
+	LabelFile string
 	// Delimiter separates the cells of text. A space stands for any run of
 	// spaces and tabs.
 	Delimiter rune
@@ -62,6 +69,9 @@ func (o Options) table() (table.Options, error) {
 	return table.Options{Delimiter: byte(d), Decimal: byte(o.Decimal), Header: o.Header}, nil
 }
 
+// FileFlag returns a flag that is set and that only a matrix file can honour, or "".
+func (o Options) FileFlag() string { return "" }
+
 func (o Options) progress(done, total int64) {
 	if o.Progress != nil {
 		o.Progress(done, total)
@@ -80,8 +90,12 @@ type Matrix struct {
 	rawfile.Layout
 	// Format names the source's format, for people.
 	Format string
-	// Labels is nil or names every row. GCTA and PLINK ids are "FID\tIID", or
-	// the IID alone.
+	// Whole is the order of the source, and Window its rows in range. The layout
+	// starts at the source's row and column First, and covers the window at least.
+	Whole, First int
+	Window       Range
+	// Labels is nil or names every row of the window. GCTA and PLINK ids are
+	// "FID\tIID", "FID\tIID\tSID", or the IID alone.
 	Labels []string
 	// Transposed says that the layout's rows are the source's columns.
 	Transposed bool

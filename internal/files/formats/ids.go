@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/files/formats/table"
 	"github.com/gramstore/gramstore/internal/files/formats/text"
 )
@@ -49,7 +50,15 @@ func (o *opener) readIDs(ctx context.Context, name geneticName, files []*file) (
 
 	var warnings []string
 	err := readLines(ctx, sources, Options{Memory: o.opt.Memory}, func(lines *text.Lines) (err error) {
-		ids.labels, warnings, err = table.IDs(lines, o.opt.memory())
+		const overhead = 32
+		var held int64
+		warnings, err = table.EachID(lines, idStyle(ids.key), func(id string) error {
+			ids.labels, held = append(ids.labels, id), held+int64(len(id)+overhead)
+			if held > o.opt.memory() {
+				return fmt.Errorf("the first %d ids fill the memory; %s", len(ids.labels), budget.Raise(2*held))
+			}
+			return nil
+		})
 		return err
 	})
 	if err != nil {

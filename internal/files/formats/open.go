@@ -48,6 +48,9 @@ func Open(ctx context.Context, c *bucket.Client, urls []string, opt Options) (*M
 	if err == nil {
 		err = o.Validate()
 	}
+	if err == nil {
+		err = o.settleRows(ctx)
+	}
 	if err != nil {
 		if o.staged != nil {
 			o.staged.Discard()
@@ -120,7 +123,7 @@ func (o *opener) openOne(ctx context.Context, url string) error {
 		return err
 	}
 	if len(files) == 0 {
-		return fmt.Errorf("%w: there is no file, Zarr array or set of GCTA or PLINK files by this name", bucket.ErrNotFound)
+		return ErrNoFile
 	}
 	return o.openFiles(ctx, files)
 }
@@ -260,6 +263,9 @@ func (o *opener) openZarr(ctx context.Context, url string) error {
 func (o *opener) fingerprint() string {
 	h := sha256.New()
 	fmt.Fprintf(h, "%q %q %q\n", o.opt.Delimiter, o.opt.Decimal, o.opt.Header)
+	if o.Window.Len() < o.Whole {
+		fmt.Fprintln(h, o.Window)
+	}
 	for _, f := range o.sources {
 		fmt.Fprintf(h, "%q %d %q\n", f.url(), f.Size, f.Version)
 	}

@@ -34,6 +34,8 @@ type VectorRows struct {
 	// N is the order of the whole matrix. Labels is nil or names each of its rows.
 	N      int
 	Labels []string
+	// First is the number that the user knows row 0 by, in a window of a file.
+	First int
 	// Keep is nil for all rows, or lists some, ascending.
 	Keep []int
 }
@@ -73,7 +75,7 @@ func readVectors(ctx context.Context, c *bucket.Client, url string, opt Options,
 	var ids rowFinder
 	err = readTable(ctx, []*file{f}, opt, func(r *table.Reader) (err error) {
 		if strings.EqualFold(r.FirstName(), "index") && rows.Labels == nil {
-			rows.Labels = rowNumbers(rows.N)
+			rows.Labels = rowNumbers(rows.First, rows.N)
 		}
 		ids = newRowFinder(rows.Labels)
 		key, err = r.FindKey(ids.knows)
@@ -201,8 +203,8 @@ func (m *matcher) checkComplete() error {
 		row = m.rows.Keep[row]
 	}
 	found := len(slices.DeleteFunc(m.lines, func(line int) bool { return line == 0 }))
-	return fmt.Errorf("it has values for %d of the matrix's %d rows, and none for row %d (%q); add the others, or leave them out of the matrix with --keep",
-		found, m.N, row, spaced(m.rows.Labels[row]))
+	return fmt.Errorf("it has values for %d of the matrix's %d rows, and none for row %d (%q); add the others, or leave them out of the matrix with --keep or --remove",
+		found, m.N, m.rows.First+row, spaced(m.rows.Labels[row]))
 }
 
 // A rowFinder gives the row of a label, or of the IID in one.
@@ -214,7 +216,7 @@ const ambiguous = -1
 func newRowFinder(labels []string) rowFinder {
 	f := make(rowFinder, len(labels))
 	for row, label := range labels {
-		for _, name := range slices.Compact([]string{label, label[strings.Index(label, "\t")+1:]}) {
+		for _, name := range NamesOf(label) {
 			if _, taken := f[name]; taken {
 				f[name] = ambiguous
 			} else {
@@ -228,6 +230,9 @@ func newRowFinder(labels []string) rowFinder {
 // find passes over an FID that says nothing: 0, or the IID again.
 func (f rowFinder) find(id string) (row int, known bool) {
 	row, known = f[id]
+	if !known && strings.Count(id, "\t") == 2 { // the matrix may have no SIDs
+		return f.find(id[:strings.LastIndex(id, "\t")])
+	}
 	if fid, iid, both := strings.Cut(id, "\t"); !known && both && (fid == "0" || fid == iid) {
 		row, known = f[iid]
 	}
@@ -239,10 +244,10 @@ func (f rowFinder) knows(id string) bool {
 	return known
 }
 
-func rowNumbers(n int) []string {
+func rowNumbers(first, n int) []string {
 	numbers := make([]string, n)
 	for i := range numbers {
-		numbers[i] = strconv.Itoa(i)
+		numbers[i] = strconv.Itoa(first + i)
 	}
 	return numbers
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/files/selection"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/storage/digest"
 	"github.com/gramstore/gramstore/internal/storage/inplace"
@@ -21,13 +22,12 @@ func Attach(ctx context.Context, s process.Resources, target Target, urls []stri
 	if err != nil {
 		return nil, err
 	}
-	options := Within(s, read)
-	options.InPlace = true
-	file, err := formats.Open(ctx, s.Client, urls, options)
+	read.InPlace = true
+	file, err := OpenInput(ctx, s, urls, read)
 	if err != nil {
 		return nil, err
 	}
-	m := Describe(file, urls)
+	m := file.Describe()
 	result := &Result{Manifest: m, Warnings: file.Warnings}
 	if _, err := s.Spare(8 * 4 * int64(m.N)); err != nil || target.DryRun {
 		return result, err
@@ -36,12 +36,12 @@ func Attach(ctx context.Context, s process.Resources, target Target, urls []stri
 	if err != nil {
 		return nil, err
 	}
-	values, err := Probe(ctx, s, file, given)
-	if err == nil {
-		err = fault.CheckDiagonal(values, false)
+	values, err := file.Probe(ctx, s, given)
+	if err != nil {
+		return nil, err
 	}
-	if fault.Label(err, file.Labels); err != nil {
-		return nil, fmt.Errorf("%s: %w", urls[0], err)
+	if err := fault.CheckDiagonal(values, false); err != nil {
+		return nil, file.explain(err, file.Labels, nil)
 	}
 	m.ID, w.labels = digest.Of(m.ID, values, file.Labels), file.Labels
 	if err := shardfile.Commit(ctx, w.bucket, m, values, nil, file.Labels); err != nil {
@@ -50,11 +50,11 @@ func Attach(ctx context.Context, s process.Resources, target Target, urls []stri
 	return result, nil
 }
 
-// Describe returns the manifest of raw files, but for its diagonal.
-func Describe(file *formats.Matrix, urls []string) *shardfile.Manifest {
-	m := &shardfile.Manifest{ID: digest.Of(file.Fingerprint), N: file.N, DType: "float64",
-		Precision: file.Precision, Origin: origin(file.Format, urls), Source: &file.Layout}
-	if file.Elem.Narrow() {
+// Describe returns the manifest of the window of raw files, but for its diagonal.
+func (in *Input) Describe() *shardfile.Manifest {
+	m := &shardfile.Manifest{ID: digest.Of(in.Fingerprint), N: in.Window.Len(), DType: "float64",
+		Precision: in.Precision, Origin: origin(in.Format, in.URLs), Warnings: in.Warnings, Source: &in.Layout}
+	if in.Elem.Narrow() {
 		m.DType = "float32"
 	}
 	return m
@@ -74,11 +74,20 @@ func givenDiagonal(ctx context.Context, s process.Resources, diagonal string, re
 	return values, err
 }
 
-// Probe checks a corner of raw files for symmetry, and returns their diagonal. If
-// that is given, it is compared with a few entries, and not read.
-func Probe(ctx context.Context, s process.Resources, file *formats.Matrix, given []float64) ([]float64, error) {
+// Probe checks a corner of the chosen rows for symmetry, and returns the diagonal of
+// the window. If that is given, it is compared with a few entries, and not read.
+func (in *Input) Probe(ctx context.Context, s process.Resources, given []float64) ([]float64, error) {
+	raw := in.Raw()
+	raw.Diagonal, raw.Compact = given, true
+	diagonal, err := probe(ctx, s, raw)
+	if err != nil {
+		return nil, in.explain(err, selection.Pick(in.Rows, in.Labels), in.Rows.InWhole)
+	}
+	return diagonal, nil
+}
+
+func probe(ctx context.Context, s process.Resources, raw *inplace.File) ([]float64, error) {
 	const spotChecks = 16
-	raw := inplace.File{Layout: file.Layout, Precision: file.Precision, Transposed: file.Transposed, Diagonal: given}
 	src, err := raw.Open(s.Client, s.Limits())
 	if err != nil {
 		return nil, err
@@ -86,13 +95,21 @@ func Probe(ctx context.Context, s process.Resources, file *formats.Matrix, given
 	if _, err := inplace.Corner(ctx, src); err != nil {
 		return nil, err
 	}
-	if given == nil {
-		return raw.ReadDiagonal(ctx, s.Client, s.Limits(), source.Span(0, file.N), s.Stage("reading the diagonal"))
+	n, rows := raw.Order(), raw.Kept
+	if raw.Diagonal != nil {
+		for k := range spotChecks {
+			rows = append(rows, (n-1)*(k+1)/spotChecks)
+		}
+		_, err = raw.ReadDiagonal(ctx, s.Client, s.Limits(), slices.Compact(rows), nil)
+		return raw.Diagonal, err
 	}
-	var rows []int
-	for k := range spotChecks {
-		rows = append(rows, (file.N-1)*(k+1)/spotChecks)
+	if rows == nil {
+		rows = source.Span(0, n)
 	}
-	_, err = raw.ReadDiagonal(ctx, s.Client, s.Limits(), slices.Compact(rows), nil)
-	return given, err
+	values, err := raw.ReadDiagonal(ctx, s.Client, s.Limits(), rows, s.Stage("reading the diagonal"))
+	diagonal := make([]float64, n)
+	for k, v := range values {
+		diagonal[rows[k]] = v
+	}
+	return diagonal, err
 }

@@ -11,7 +11,9 @@ import (
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/files/selection"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/storage/digest"
 	"github.com/gramstore/gramstore/internal/storage/inplace"
 )
 
@@ -24,51 +26,62 @@ func origin(format string, urls []string) string {
 	return s
 }
 
-// Within returns the user's options for reading a file, with the memory, the
-// temporary directory and the progress function of a process.
-func Within(s process.Resources, read formats.Options) formats.Options {
-	read.Memory, read.TempDir, read.Progress = s.Workspace(), s.TempDir, s.Stage("converting")
-	return read
-}
-
-// Import stores the matrix in the given files. Entries that differ from their
-// mirror image by rounding are averaged with it; with symmetrize, all are.
+// Import stores the chosen rows of the matrix in the given files. Entries that differ
+// from their mirror image by rounding are averaged with it; with symmetrize, all are.
 func Import(ctx context.Context, s process.Resources, target Target, urls []string, read formats.Options, symmetrize bool) (*Result, error) {
 	if _, err := newWriter(ctx, s, target); err != nil { // before a long conversion
 		return nil, err
 	}
-	file, err := formats.Open(ctx, s.Client, urls, Within(s, read))
+	in, err := OpenInput(ctx, s, urls, read)
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
-	return FromFile(ctx, s, target, file, urls, symmetrize)
+	defer in.Close()
+	if in.Rows.Reordered {
+		in.Warnings = append(in.Warnings, selection.ReorderedWarning)
+	}
+	raw, labels := in.Raw(), selection.Pick(in.Rows, in.Labels)
+	raw.Compact = true
+	result, err := in.store(ctx, s, target, Copy{File: raw, Symmetrize: symmetrize}, labels)
+	if err != nil {
+		return nil, in.explain(err, labels, in.Rows.InWhole)
+	}
+	result.Rows = in.Rows
+	return result, nil
 }
 
-// FromFile is Import for files that are open.
-func FromFile(ctx context.Context, s process.Resources, target Target, file *formats.Matrix, urls []string, symmetrize bool) (*Result, error) {
-	warnings := file.Warnings
-	from := s
-	if file.Staged {
-		if s.Remote != nil {
-			warnings = append(warnings, "this format has to be converted in one stream, so the import runs here and not on the cluster")
-		}
-		from, s.Remote = s.Private(), nil
+// StoreWindow stores the whole window, with zeros for the rows that were not chosen.
+func (in *Input) StoreWindow(ctx context.Context, s process.Resources, target Target) (*Result, error) {
+	result, err := in.store(ctx, s, target, Copy{File: in.Raw()}, in.Labels)
+	if err != nil {
+		return nil, in.explain(err, in.Labels, in.Rows.InWindow)
 	}
+	return result, nil
+}
+
+func (in *Input) store(ctx context.Context, s process.Resources, target Target, c Copy, labels []string) (*Result, error) {
+	from, wanted := in.reader(s), s.Remote
+	s.Remote = from.Remote
 	w, err := newWriter(ctx, s, target)
 	if err != nil {
 		return nil, err
 	}
-	c := Copy{File: &inplace.File{Layout: file.Layout, Precision: file.Precision, Transposed: file.Transposed}, Symmetrize: symmetrize}
-	if c.source, err = c.File.Open(from.Client, from.Limits()); err != nil {
+	c.source, err = c.File.Open(from.Client, from.Limits())
+	if err != nil {
 		return nil, err
 	}
-	w.labels, w.warnings = file.Labels, warnings
-	result, err := w.copy(ctx, c, origin(file.Format, urls), file.Fingerprint)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", urls[0], err)
+	w.labels, w.warnings = labels, in.Warnings
+	described, fingerprint := origin(in.Format, in.URLs), in.Fingerprint
+	if c.File.Compact && in.Rows.Dropped() > 0 {
+		last := in.Rows.Count() - 1
+		described += fmt.Sprintf(", %d of its %d rows, from %d to %d", last+1, in.Whole, in.Rows.InWhole(0), in.Rows.InWhole(last))
+		fingerprint = digest.Of(fingerprint, in.Rows.Keep)
 	}
-	return result, nil
+	result, err := w.copy(ctx, c, described, fingerprint)
+	if err == nil && wanted != nil && in.Staged {
+		result.Warnings = append(result.Warnings, "this format has to be converted in one stream, so the import runs here and not on the cluster")
+	}
+	return result, err
 }
 
 // FromSource stores a matrix that only this process can read. Nothing identifies

@@ -16,6 +16,7 @@ import (
 	"github.com/gramstore/gramstore/internal/base/version"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/files/selection"
 	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/digest"
@@ -39,6 +40,8 @@ type Result struct {
 	// Resumed counts the shards that an earlier run had finished.
 	Resumed  int
 	Warnings []string
+	// Rows are those that an import chose of its file.
+	Rows selection.Rows
 	// Reads is the reading that a dry run expects, and ScratchBytes the size of
 	// the working files in the target.
 	Reads        price.Cost
@@ -101,6 +104,7 @@ func (w *writer) layout(n int, dtype string, precision float64, origin string, i
 	if err != nil {
 		return nil, err
 	}
+	m.Warnings = w.warnings
 	if m.Precision, m.Origin = max(precision, 0x1p-52), origin; m.Width() == 4 {
 		m.Precision = max(precision, 0x1p-23)
 	}

@@ -1,7 +1,6 @@
 package matrix
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -21,8 +20,8 @@ import (
 
 // CheckExportName refuses a file name that Export cannot write.
 func CheckExportName(url string) error {
-	if !strings.HasSuffix(url, ".npy") && !strings.HasSuffix(url, ".grm.bin") {
-		return fmt.Errorf("cannot tell the format of %s: end the name in .npy or .grm.bin", url)
+	if !strings.HasSuffix(url, ".npy") && !strings.HasSuffix(url, ".grm.bin") && textDelimiter(url) == 0 {
+		return fmt.Errorf("cannot tell the format of %s: end the name in .npy or .grm.bin, or for text in .txt, .ld, .tsv or .csv", url)
 	}
 	return nil
 }
@@ -57,8 +56,9 @@ func CheckExport(ctx context.Context, c *bucket.Client, url string, replace bool
 	return err
 }
 
-// Export writes a view of the matrix as a .npy file in its own dtype, or as a
-// GCTA .grm.bin, which is float32, with its .grm.id. It returns the files' URLs.
+// Export writes a view of the matrix as a .npy file in its own dtype, as text, or as a
+// GCTA .grm.bin, which is float32, with its .grm.id. It returns the files' URLs. Beside
+// a submatrix that has no .grm.id it also writes a table of the rows; see RowsSuffix.
 // Without replace it refuses a name that is taken.
 func (m *Matrix) Export(ctx context.Context, view source.Views, url string, replace bool) ([]string, error) {
 	b, keys, err := exportKeys(ctx, m.Resources.Client, url, replace)
@@ -71,19 +71,22 @@ func (m *Matrix) Export(ctx context.Context, view source.Views, url string, repl
 	}
 	src, diagonal := view.Apply(m.source, diagonal)
 	if err := fault.CheckDiagonal(diagonal, !view.KeepsEntries()); err != nil {
-		return nil, m.explain(ctx, src.Layout().InWhole(err))
+		return nil, m.Explain(ctx, src.Layout().InWhole(err))
 	}
 	n := src.Layout().N
-	e := &exporter{n: n, width: m.Width(), cost: src.Layout().Scan()}
+	e := &exporter{n: n, delimiter: textDelimiter(url), width: m.Width(), cost: src.Layout().Scan()}
 	header, entries := results.NPYHeader(fmt.Sprint("<f", e.width), n, n), int64(n)*int64(n)
 	if len(keys) > 1 {
 		e.lower, e.width, header, entries = true, 4, nil, int64(n)*int64(n+1)/2
+	}
+	if e.delimiter != 0 {
+		header = nil
 	}
 	var urls []string
 	for _, key := range keys {
 		urls = append(urls, b.URL(key))
 	}
-	spare, err := m.Resources.Spare(8*int64(m.N) + 16*int64(n)*int64(e.width))
+	spare, err := m.Resources.Spare(8*int64(m.N) + 16*e.rowBytes())
 	if err != nil {
 		return nil, err
 	}
@@ -92,9 +95,9 @@ func (m *Matrix) Export(ctx context.Context, view source.Views, url string, repl
 	if src.Layout().Triangular() && !e.lower {
 		bandBytes = spare / 2
 	}
-	e.band = int(bandBytes/int64(n*e.width)) + 1
+	e.band = int(bandBytes/e.rowBytes()) + 1
 	runner := step.Runner{Env: step.Env{Matrix: src, Memory: spare / 2}, Progress: m.Resources.Progress}
-	err = b.Put(ctx, keys[0], int64(len(header))+entries*int64(e.width), func(w io.Writer) error {
+	write := func(w io.Writer) error {
 		if _, err := w.Write(header); err != nil {
 			return err
 		}
@@ -102,41 +105,21 @@ func (m *Matrix) Export(ctx context.Context, view source.Views, url string, repl
 			_, err := w.Write(rows)
 			return err
 		})
-	})
+	}
+	if e.delimiter != 0 {
+		err = m.putText(ctx, b, keys[0], write)
+	} else {
+		err = b.Put(ctx, keys[0], int64(len(header))+entries*int64(e.width), write)
+	}
 	if entry, ok := errors.AsType[*fault.EntryError](err); ok {
 		err = entry // the file that was being written is not at fault
 	}
 	if err == nil && e.lower {
 		err = m.exportIDs(ctx, b, keys[1], src.Layout())
+	} else if err == nil {
+		err = m.exportRows(ctx, b, keys[0]+RowsSuffix, src.Layout())
 	}
-	return urls, m.explain(ctx, err)
-}
-
-// exportIDs writes a family and an individual ID for each row. A row that has
-// no label goes by its number.
-func (m *Matrix) exportIDs(ctx context.Context, b bucket.Bucket, key string, l source.Layout) error {
-	labels, err := m.Labels(ctx)
-	if err != nil {
-		return err
-	}
-	var ids bytes.Buffer
-	for i := range l.N {
-		label := fmt.Sprint(l.Stored(i))
-		if labels != nil {
-			label = labels[l.Stored(i)]
-		}
-		family, individual := results.SplitLabel(label)
-		fmt.Fprintf(&ids, "%s\t%s\n", oneWord(family), oneWord(individual))
-	}
-	return bucket.PutBytes(ctx, b, key, ids.Bytes())
-}
-
-// oneWord makes a label safe for readers that split at white space.
-func oneWord(label string) string {
-	if words := strings.Fields(label); len(words) > 0 {
-		return strings.Join(words, "_")
-	}
-	return "_"
+	return urls, m.Explain(ctx, err)
 }
 
 // exporter is the step that reads bands of rows, so that reading runs ahead of
@@ -144,12 +127,21 @@ func oneWord(label string) string {
 type exporter struct {
 	n, width, band int
 	lower          bool
+	delimiter      byte // of text, or 0
 	cost           price.Cost
 }
 
 func (e *exporter) Demand() step.Demand {
 	return step.Demand{Stage: "exporting", Parts: (e.n + e.band - 1) / e.band, Cost: e.cost, Overlap: 4,
-		PartBytes: int64(e.band) * int64(e.n) * int64(e.width)}
+		PartBytes: int64(e.band) * e.rowBytes()}
+}
+
+// rowBytes returns the memory that a row takes on its way.
+func (e *exporter) rowBytes() int64 {
+	if e.delimiter != 0 {
+		return int64(e.n) * int64(e.width+maxCellBytes)
+	}
+	return int64(e.n) * int64(e.width)
 }
 
 func (e *exporter) Run(ctx context.Context, env *step.Env, part int) ([]byte, error) {
@@ -164,6 +156,9 @@ func (e *exporter) Run(ctx context.Context, env *step.Env, part int) ([]byte, er
 	}
 	if err := source.Copy(ctx, env.Matrix, q, rows); err != nil {
 		return nil, err
+	}
+	if e.delimiter != 0 {
+		return textRows(rows, e.width, e.delimiter), nil
 	}
 	packed := vec.Bytes(memory)[:0]
 	for k, row := range rows {

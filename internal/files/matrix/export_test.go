@@ -52,7 +52,7 @@ func TestExportByteForByte(t *testing.T) {
 						t.Errorf("%s has other bytes", name)
 					}
 				}
-				ids, format := "", map[int]string{4: "f%[1]d\ts%[1]d\n", 8: "0\t%d\n"}[width]
+				ids, format := "", map[int]string{4: "f%[1]d\ts%[1]d\n", 8: "unlabelled\trow%d\n"}[width]
 				for _, i := range rows {
 					ids += fmt.Sprintf(format, i)
 				}

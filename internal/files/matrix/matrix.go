@@ -11,10 +11,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/ingest"
+	"github.com/gramstore/gramstore/internal/files/selection"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/inplace"
@@ -28,6 +28,9 @@ type Matrix struct {
 	URL string
 	// Warnings are what the reader of a user's file had to say.
 	Warnings []string
+	// Rows are those that were chosen. Of a file, only the window that --range names is
+	// open: N and every index count within it. Rows.Keep is for algo.Options.Keep.
+	Rows selection.Rows
 	// Resources is what jobs on the matrix may use.
 	Resources process.Resources
 
@@ -68,6 +71,9 @@ func Open(ctx context.Context, s process.Resources, url string, read formats.Opt
 	if err == nil && m.file != nil {
 		err = m.file.CheckPins(ctx, s.Client)
 	}
+	if err == nil {
+		err = m.choose(ctx, read)
+	}
 	return m, err
 }
 
@@ -105,7 +111,7 @@ func OpenStored(ctx context.Context, s process.Resources, url string) (*Matrix, 
 	if err != nil {
 		return nil, err
 	}
-	m := &Matrix{Manifest: manifest, URL: b.URL(""), Resources: s, vectors: reader, stored: true}
+	m := &Matrix{Manifest: manifest, URL: b.URL(""), Rows: selection.All(manifest.N), Resources: s, vectors: reader, stored: true}
 	limits := s.Limits()
 	if manifest.Source != nil {
 		m.file = &inplace.File{Layout: *manifest.Source, Precision: manifest.Precision}
@@ -116,9 +122,8 @@ func OpenStored(ctx context.Context, s process.Resources, url string) (*Matrix, 
 }
 
 func openFile(ctx context.Context, s process.Resources, url string, read formats.Options) (*Matrix, error) {
-	urls := []string{url}
-	file, err := formats.Open(ctx, s.Client, urls, ingest.Within(s, read))
-	if errors.Is(err, bucket.ErrNotFound) {
+	file, err := ingest.OpenInput(ctx, s, []string{url}, read)
+	if errors.Is(err, formats.ErrNoFile) {
 		return nil, fmt.Errorf("no matrix at %s (%w); check the name, or finish the command that builds it", url, err)
 	}
 	if err != nil {
@@ -128,38 +133,38 @@ func openFile(ctx context.Context, s process.Resources, url string, read formats
 	if file.Staged {
 		return openConverted(ctx, s, file, url)
 	}
-	raw := &inplace.File{Layout: file.Layout, Precision: file.Precision, Transposed: file.Transposed}
-	if _, err := s.Spare(8 * int64(file.N)); err != nil {
+	raw := file.Raw()
+	if _, err := s.Spare(8 * int64(raw.N)); err != nil {
 		return nil, err
 	}
-	raw.Diagonal, err = ingest.Probe(ctx, s, file, nil)
-	if fault.Label(err, file.Labels); err != nil {
-		return nil, fmt.Errorf("%s: %w", url, err)
+	raw.Diagonal, err = file.Probe(ctx, s, nil)
+	if err != nil {
+		return nil, err
 	}
-	m := &Matrix{Manifest: ingest.Describe(file, urls), URL: url, Warnings: file.Warnings, Resources: s, file: raw}
+	m := &Matrix{Manifest: file.Describe(), URL: url, Rows: file.Rows, Warnings: file.Warnings, Resources: s, file: raw}
 	m.vectors, m.Trace = fileVectors{raw.Diagonal, file.Labels}, floats.Sum(raw.Diagonal)
-	if bucket.IsS3(url) && m.N > 10_000 {
+	if bucket.IsS3(url) && m.Rows.Count() > 10_000 {
 		m.Warnings = append(m.Warnings, "every job on this file first reads its scattered diagonal; gramstore attach stores that once")
 	}
-	m.source, err = raw.Open(s.Client, s.Limits())
+	m.source, err = raw.Blocks(s.Client, s.Limits())
 	return m, err
 }
 
 // openConverted imports a staged file, which checks all of it.
-func openConverted(ctx context.Context, s process.Resources, file *formats.Matrix, url string) (m *Matrix, err error) {
+func openConverted(ctx context.Context, s process.Resources, file *ingest.Input, url string) (m *Matrix, err error) {
 	dir, err := os.MkdirTemp(s.TempDir, "gramstore-matrix-*")
 	if err != nil {
 		return nil, fmt.Errorf("converting %s: %w; point --temp-dir at a disk with room", url, err)
 	}
 	private := s.Private()
-	result, err := ingest.FromFile(ctx, private, ingest.Target{URL: dir}, file, []string{url}, false)
+	result, err := file.StoreWindow(ctx, private, ingest.Target{URL: dir})
 	if err == nil {
 		m, err = OpenStored(ctx, private, dir)
 	}
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	m.URL, m.tempDir, m.Warnings = url, dir, result.Warnings
+	m.URL, m.tempDir, m.Warnings, m.Rows = url, dir, result.Warnings, file.Rows
 	return m, nil
 }
 
@@ -209,7 +214,7 @@ type Counted interface {
 // Open returns the matrix's source and diagonal.
 func (r Ref) Open(ctx context.Context, s process.Resources) (Counted, []float64, error) {
 	if r.File != nil {
-		src, err := r.File.Open(s.Client, s.Limits())
+		src, err := r.File.Blocks(s.Client, s.Limits())
 		return src, r.File.Diagonal, err
 	}
 	m, err := OpenStored(ctx, s, r.URL)

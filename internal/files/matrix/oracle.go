@@ -2,6 +2,7 @@ package matrix
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -20,7 +21,7 @@ type access struct{ m *Matrix }
 
 func (a access) Backend() step.Backend {
 	m := a.m
-	b := step.Backend{Source: m.source, Diagonal: m.vectors.Diagonal, Explain: m.explain,
+	b := step.Backend{Source: m.source, Diagonal: m.vectors.Diagonal, Explain: m.Explain,
 		Remote: m.Resources.Remote, Memory: m.Resources.Memory, TempDir: m.Resources.TempDir}
 	if m.Norms != nil {
 		b.Norms = m.vectors.Norms
@@ -28,11 +29,11 @@ func (a access) Backend() step.Backend {
 	return b
 }
 
-// explain adds labels to an error about an entry.
-func (m *Matrix) explain(ctx context.Context, err error) error {
-	if fault.Label(err, nil) {
-		labels, _ := m.Labels(ctx) // the error stands without them
-		fault.Label(err, labels)
+// Explain adds labels to an error about an entry, and places it in the whole matrix.
+func (m *Matrix) Explain(ctx context.Context, err error) error {
+	if entry, ok := errors.AsType[*fault.EntryError](err); ok {
+		entry.Labels, _ = m.Labels(ctx) // the error stands without them
+		entry.Number = m.Rows.InWindow
 	}
 	return err
 }
@@ -43,9 +44,9 @@ func (a access) Diagonal(ctx context.Context) ([]float64, error) {
 }
 
 func (a access) Entries(ctx context.Context, at []block.Pair, dst []float64) error {
-	return a.m.explain(ctx, a.m.source.Entries(ctx, at, dst))
+	return a.m.Explain(ctx, a.m.source.Entries(ctx, at, dst))
 }
 
 func (a access) Rows(ctx context.Context, rows []int, lo, hi int, dst *mat.Dense) error {
-	return a.m.explain(ctx, a.m.source.Coordinator.Rows(ctx, rows, lo, hi, dst))
+	return a.m.Explain(ctx, a.m.source.Coordinator.Rows(ctx, rows, lo, hi, dst))
 }

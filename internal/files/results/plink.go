@@ -2,10 +2,11 @@ package results
 
 import (
 	"bufio"
+	"cmp"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"gonum.org/v1/gonum/mat"
 )
@@ -21,34 +22,38 @@ func Eigenval(w io.Writer, values []float64) error {
 	return out.Flush()
 }
 
-// Eigenvec writes the columns of m as a PLINK 2 .eigenvec file: tab-separated,
-// under the header "#FID IID PC1 PC2 ...".
-//
-// A label is "FID\tIID", or an IID alone, whose FID is then 0, as PLINK 2 assumes.
-// Without labels the row's number is its IID. Programs join this file to others
-// by id, so ids such as 007 and MARCH1 are written as they are, unlike in
-// SafeCell. Only those counted by ChangedIDs are altered.
+// Eigenvec writes the columns of m as a PLINK 2 .eigenvec file: tab-separated, under
+// the header "#FID IID PC1 PC2 ...", with SID after IID if a label has one. Its ids are
+// those of IDs.
 func Eigenvec(w io.Writer, m mat.Matrix, index []int, labels []string) error {
+	_, columns := m.Dims()
+	names := make([]string, columns)
+	for j := range names {
+		names[j] = "PC" + strconv.Itoa(j+1)
+	}
+	return plinkTable(w, m, names, index, labels)
+}
+
+// plinkTable writes the ids of the rows, and the columns of m under their names.
+func plinkTable(w io.Writer, m mat.Matrix, names []string, index []int, labels []string) error {
 	rows, columns := m.Dims()
 	if err := checkRows(rows, index, labels); err != nil {
 		return err
 	}
-	out := bufio.NewWriterSize(w, bufferSize)
+	out, ids := bufio.NewWriterSize(w, bufferSize), newIDWriter(index, labels)
 	line := []byte("#FID\tIID")
-	for j := range columns {
-		line = strconv.AppendInt(append(line, "\tPC"...), int64(j+1), 10)
+	if ids.withSID {
+		line = append(line, "\tSID"...)
+	}
+	for _, name := range names {
+		line = append(append(line, '\t'), oneWord(name)...)
 	}
 	if _, err := out.Write(append(line, '\n')); err != nil {
 		return err
 	}
 	scratch := make([]float64, columns)
 	for i := range rows {
-		if len(labels) > 0 {
-			fid, iid := SplitLabel(labels[i])
-			line = append(append(append(line[:0], plinkID(fid)...), '\t'), plinkID(iid)...)
-		} else {
-			line = strconv.AppendInt(append(line[:0], "0\t"...), int64(storedRow(index, i)), 10)
-		}
+		line = ids.append(line[:0], i)
 		for _, v := range rowOf(m, i, scratch) {
 			line = strconv.AppendFloat(append(line, '\t'), v, 'g', -1, 64)
 		}
@@ -60,23 +65,66 @@ func Eigenvec(w io.Writer, m mat.Matrix, index []int, labels []string) error {
 	return out.Flush()
 }
 
-// ChangedIDs counts the labels that Eigenvec cannot write as they are, and
-// returns the first, for a warning. White space, double quotes, commas and
-// semicolons, which PLINK, R or a spreadsheet would split at, become underscores.
-// An id that is empty or starts a formula, a comment or a quotation gets an
-// underscore in front.
+// IDs writes the id file of GCTA or PLINK for the rows in index: FID, IID and any SID.
+//
+// A label is "FID\tIID", "FID\tIID\tSID", or an IID alone, whose FID is then 0, as
+// PLINK 2 assumes. Programs join files by id, so ids are written as they are, unlike in
+// SafeCell; only those counted by ChangedIDs are altered. Row 5 of a matrix without
+// labels is "unlabelled row5": as a bare number, it would match somebody else.
+func IDs(w io.Writer, index []int, labels []string) error {
+	if err := checkRows(len(index), index, labels); err != nil {
+		return err
+	}
+	out, ids := bufio.NewWriterSize(w, bufferSize), newIDWriter(index, labels)
+	for i := range index {
+		if _, err := out.Write(append(ids.append(out.AvailableBuffer(), i), '\n')); err != nil {
+			return err
+		}
+	}
+	return out.Flush()
+}
+
+// idWriter gives every row the same columns of ids.
+type idWriter struct {
+	index   []int
+	labels  []string
+	withSID bool
+}
+
+func newIDWriter(index []int, labels []string) idWriter {
+	hasSID := func(label string) bool { return strings.Count(label, "\t") > 1 }
+	return idWriter{index, labels, slices.ContainsFunc(labels, hasSID)}
+}
+
+// append adds the id of row i to a line.
+func (w idWriter) append(line []byte, i int) []byte {
+	if len(w.labels) == 0 {
+		return strconv.AppendInt(append(line, "unlabelled\trow"...), int64(storedRow(w.index, i)), 10)
+	}
+	fid, rest := SplitLabel(w.labels[i])
+	iid, sid, _ := strings.Cut(rest, "\t")
+	line = append(append(append(line, oneWord(fid)...), '\t'), oneWord(iid)...)
+	if w.withSID {
+		line = append(append(line, '\t'), oneWord(cmp.Or(sid, "0"))...)
+	}
+	return line
+}
+
+// ChangedIDs counts the labels that cannot be written as ids, and returns the first,
+// for a warning. Spaces and control characters, at which GCTA and PLINK split a line,
+// become underscores, and so does an empty id.
 func ChangedIDs(labels []string) (count int, first string) {
+	changed := func(id string) bool { return oneWord(id) != id }
 	for _, label := range labels {
-		if fid, iid := SplitLabel(label); plinkID(fid) != fid || plinkID(iid) != iid {
-			if count++; count == 1 {
-				first = label
-			}
+		if slices.ContainsFunc(strings.SplitN(label, "\t", 3), changed) {
+			count, first = count+1, cmp.Or(first, label)
 		}
 	}
 	return count, first
 }
 
-// SplitLabel returns the FID and the IID of a label. One without a tab has the FID 0.
+// SplitLabel returns the FID of a label, and the IID with any SID after it. One without
+// a tab has the FID 0.
 func SplitLabel(label string) (fid, iid string) {
 	if fid, iid, ok := strings.Cut(label, "\t"); ok {
 		return fid, iid
@@ -84,18 +132,11 @@ func SplitLabel(label string) (fid, iid string) {
 	return "0", label
 }
 
-// plinkID guards with an underscore because R's read.table would take the usual
-// apostrophe for the start of a quotation, and swallow the lines that follow.
-func plinkID(id string) string {
-	id = strings.Map(func(r rune) rune {
-		if unicode.IsSpace(r) || unicode.IsControl(r) || strings.ContainsRune(splitters, r) {
+func oneWord(id string) string {
+	return strings.Map(func(r rune) rune {
+		if r <= ' ' {
 			return '_'
 		}
 		return r
-	}, id)
-	// A negative integer is no formula, and -9 is a common family id.
-	if id == "" || startsSpecial(id) && !plainInteger(strings.TrimPrefix(id, "-")) {
-		return "_" + id
-	}
-	return id
+	}, cmp.Or(id, "_"))
 }

@@ -25,12 +25,12 @@ func TestEigenvec(t *testing.T) {
 		first, second string
 		changed       int
 	}{
-		{nil, nil, "0\t0", "0\t1", 0},
-		{[]int{7, 3}, nil, "0\t7", "0\t3", 0},
+		{nil, nil, "unlabelled\trow0", "unlabelled\trow1", 0},
+		{[]int{7, 3}, nil, "unlabelled\trow7", "unlabelled\trow3", 0},
 		{[]int{7, 3}, []string{"-9\t007", "1E5\tMARCH1"}, "-9\t007", "1E5\tMARCH1", 0},
 		{nil, []string{"é", "Col 0\n"}, "0\té", "0\tCol_0_", 1},
-		{nil, []string{"=1+1\t@a", "-1+A1\t"}, "_=1+1\t_@a", "_-1+A1\t_", 2},
-		{nil, []string{`"=1"`, "#a\tb,=1\t=2"}, "0\t_=1_", "_#a\tb_=1_=2", 2},
+		{nil, []string{"=1+1\t@a", "-1+A1\t"}, "=1+1\t@a", "-1+A1\t_", 1},
+		{nil, []string{"-0002\tI+/+_1", "#a\tb,c;\u00a0"}, "-0002\tI+/+_1", "#a\tb,c;\u00a0", 0},
 	} {
 		var b strings.Builder
 		check(t, Eigenvec(&b, m, c.index, c.labels))
@@ -41,6 +41,14 @@ func TestEigenvec(t *testing.T) {
 		if n, first := ChangedIDs(c.labels); n != c.changed || n > 0 && first != c.labels[2-n] {
 			t.Errorf("ChangedIDs(%q) = %d, %q", c.labels, n, first)
 		}
+	}
+}
+
+func TestEigenvecKeepsSID(t *testing.T) {
+	var b strings.Builder
+	check(t, Eigenvec(&b, mat.NewDense(2, 1, []float64{1, 2}), nil, []string{"f\ta\tv1", "b"}))
+	if want := "#FID\tIID\tSID\tPC1\nf\ta\tv1\t1\n0\tb\t0\t2\n"; b.String() != want {
+		t.Errorf("got %q, want %q", b.String(), want)
 	}
 }
 

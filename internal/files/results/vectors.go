@@ -11,8 +11,8 @@ import (
 )
 
 // VectorTable writes the columns of m, under their names, as tab-separated text.
-// Each row starts with its FID and IID as in Eigenvec, with its label, or without
-// labels with its index. Programs join this table by its ids, so they are written
+// Each row starts with its genetic id as in Eigenvec, with its label, or without
+// labels with its index. Programs join this table by its labels, so they are written
 // as they are, but for one that a spreadsheet would run as a formula.
 func VectorTable(w io.Writer, m mat.Matrix, names []string, index []int, labels []string) error {
 	rows, columns := m.Dims()
@@ -25,10 +25,7 @@ func VectorTable(w io.Writer, m mat.Matrix, names []string, index []int, labels 
 	header, id := []string{"index"}, func(i int) []string { return []string{strconv.Itoa(storedRow(index, i))} }
 	switch {
 	case slices.ContainsFunc(labels, func(label string) bool { return strings.Contains(label, "\t") }):
-		header, id = []string{"#FID", "IID"}, func(i int) []string {
-			fid, iid := SplitLabel(labels[i])
-			return []string{plinkID(fid), plinkID(iid)}
-		}
+		return plinkTable(w, m, names, index, labels)
 	case len(labels) > 0:
 		header, id = []string{"label"}, func(i int) []string { return []string{withoutFormula(labels[i])} }
 	}

@@ -5,10 +5,12 @@
 package inplace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
+	"sort"
 
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/fault"
@@ -30,7 +32,19 @@ type File struct {
 	Diagonal []float64
 	// Transposed says that the files hold columns, which matters to messages.
 	Transposed bool
+	// First and N, if N is not 0, make the matrix a window of the layout: its rows and
+	// columns from First on. The other fields count from there.
+	First, N int
+	// Kept, if not nil, lists the ascending rows that matter. The other rows and
+	// columns read as zeros, whatever the files hold. With Compact, Open leaves them out.
+	Kept    []int
+	Compact bool
+
+	unchecked bool // values need not be finite
 }
+
+// Order returns the number of rows in the window.
+func (f File) Order() int { return cmp.Or(f.N, f.Layout.N) }
 
 // reader is a block.Reader over a File.
 type reader struct {
@@ -38,12 +52,19 @@ type reader struct {
 	grid    block.Grid
 	buckets []bucket.Bucket
 	keys    []string
+	kept    []bool // by row, or nil for all
 }
 
 func (f File) reader(c *bucket.Client) (*reader, error) {
 	const blockBytes = 64 * size.KiB
-	n := f.Layout.N
+	n := f.Order()
 	r := &reader{File: f, grid: block.Grid{N: n, Rows: 1, Cols: min(n, blockBytes/f.Layout.Elem.Size()), Lower: f.Layout.Shape != rawfile.Square}}
+	if f.Kept != nil {
+		r.kept = make([]bool, n)
+		for _, i := range f.Kept {
+			r.kept[i] = true
+		}
+	}
 	for _, p := range f.Layout.Parts {
 		b, key, err := c.OpenFile(p.URL)
 		if err != nil {
@@ -74,7 +95,16 @@ func (f File) native() bool {
 }
 
 // Open returns the matrix as a source. It reads nothing.
-func (f File) Open(c *bucket.Client, limits budget.Reads) (source.Blocks, error) {
+func (f File) Open(c *bucket.Client, limits budget.Reads) (source.Source, error) {
+	blocks, err := f.Blocks(c, limits)
+	if f.Compact && f.Kept != nil {
+		return source.Submatrix(blocks, f.Kept), err
+	}
+	return blocks, err
+}
+
+// Blocks is Open for the whole window, whatever Compact says.
+func (f File) Blocks(c *bucket.Client, limits budget.Reads) (source.Blocks, error) {
 	r, err := f.reader(c)
 	if err != nil {
 		return source.Blocks{}, err
@@ -96,7 +126,7 @@ func (r *reader) Locate(id block.ID) block.Extent {
 }
 
 func (r *reader) extent(row, col, cols int) block.Extent {
-	part, offset := r.Layout.Locate(row, col)
+	part, offset := r.Layout.Locate(r.First+row, r.First+col)
 	return block.Extent{Object: part, Offset: offset, Length: int64(cols * r.Layout.Elem.Size())}
 }
 
@@ -117,6 +147,7 @@ func (r *reader) read(ctx context.Context, runs []block.Run, buf []byte, use blo
 			row, col, _, cols := bounds(id)
 			e := r.extent(row, col, cols)
 			values[b] = r.decode(p[e.Offset-runs[k].Offset:][:e.Length])
+			r.mask(row, col, values[b])
 			if err := r.check(row, col, values[b]); err != nil {
 				return err
 			}
@@ -135,12 +166,36 @@ func (r *reader) decode(raw []byte) block.Values {
 	return v
 }
 
-func (r *reader) check(row, col int, v block.Values) error {
-	if k := vec.FirstNonFinite(v); k >= 0 {
-		if r.Transposed {
-			return fault.NonFinite(col+k, row, v.At(k))
+// mask zeroes the values of rows and columns that are not kept.
+func (r *reader) mask(row, col int, v block.Values) {
+	if r.kept == nil {
+		return
+	}
+	for k, kept := range r.kept[col:][:v.Len()] {
+		if !kept || !r.kept[row] {
+			v.Set(k, 0)
 		}
-		return fault.NonFinite(row, col+k, v.At(k))
+	}
+}
+
+// number returns the number that a kept row has in the source that Open returns.
+func (r *reader) number(row int) int {
+	if r.Compact && r.Kept != nil {
+		return sort.SearchInts(r.Kept, row)
+	}
+	return row
+}
+
+func (r *reader) check(row, col int, v block.Values) error {
+	if r.unchecked {
+		return nil
+	}
+	if k := vec.FirstNonFinite(v); k >= 0 {
+		i, j := r.number(row), r.number(col+k)
+		if r.Transposed {
+			i, j = j, i
+		}
+		return fault.NonFinite(i, j, v.At(k))
 	}
 	if r.Diagonal == nil {
 		return nil

@@ -116,7 +116,8 @@ func noteOneTriangle(err error, rows []block.Values) error {
 		}
 	}
 	if e, ok := errors.AsType[*fault.EntryError](err); ok && lower != upper {
-		e.Kind, e.After = ErrOneTriangle, " differs from its mirror image; only one triangle seems to be filled, so save A + A' - diag(A) instead"
+		e.Kind, e.Mirror = ErrOneTriangle, ""
+		e.After = " differs from its mirror image; only one triangle seems to be filled, so save A + A' - diag(A) instead"
 	}
 	return err
 }

@@ -56,6 +56,8 @@ type Manifest struct {
 	FrobeniusSquared float64 `json:"frobenius_squared,omitempty"`
 	// Origin tells people where the matrix came from.
 	Origin string `json:"origin,omitempty"`
+	// Warnings are what was noticed in the files that it came from.
+	Warnings []string `json:"warnings,omitempty"`
 
 	Shards *Shards         `json:"shards,omitempty"`
 	Source *rawfile.Layout `json:"source,omitempty"`

@@ -21,10 +21,14 @@ type Key struct {
 }
 
 func (r *Reader) id(rec record, columns []int) string {
-	if len(columns) == 1 {
-		return r.label(rec.cell(columns[0]))
+	parts := make([]string, len(columns))
+	for k, col := range columns {
+		parts[k] = "0"
+		if col != noFID {
+			parts[k] = r.label(rec.cell(col))
+		}
 	}
-	return r.label(rec.cell(columns[0])) + "\t" + r.label(rec.cell(columns[1]))
+	return strings.Join(parts, "\t")
 }
 
 // each visits the remaining records.

@@ -42,7 +42,8 @@ func checkJumble(t *testing.T, dir, content string, opt Options) {
 	if rows, err := List(lines(), 1<<20); err == nil && len(rows) == 0 {
 		t.Errorf("%q gave an empty list", content)
 	}
-	if ids, _, err := IDs(lines(), 1<<20); err == nil && len(ids) == 0 {
+	ids := 0
+	if _, err := EachID(lines(), IDStyle(len(content)%4), func(string) error { ids++; return nil }); err == nil && ids == 0 {
 		t.Errorf("%q gave no ids", content)
 	}
 	r, err := NewReader(lines(), opt)
