@@ -39,21 +39,21 @@ func (s *Merge) Demand() step.Demand {
 		Cost: price.Cost{Bytes: rewritePrice * float64(t.totalBytes())}, PartBytes: int64(c.bandValues())*int64(c.Width) + pieces}
 }
 
-// Run implements step.Step.
-func (s *Merge) Run(ctx context.Context, _ *step.Env, part int) (step.Result, error) {
+// Run implements step.Step. It reports whether another run had written the tile.
+func (s *Merge) Run(ctx context.Context, _ *step.Env, part int) (found bool, err error) {
 	c, tile := s.Copy, s.tiles[part]
-	done, err := c.hasTile(ctx, c.mirror(), tile)
-	if done || err != nil {
-		return step.Result{}, err
+	found, err = c.hasTile(ctx, c.mirror(), tile)
+	if found || err != nil {
+		return found, err
 	}
 	err = s.write(ctx, tile)
 	if errors.Is(err, bucket.ErrNotFound) {
 		// A second run of the same import may have merged the bands, and removed them.
-		if done, _ := c.hasTile(ctx, c.mirror(), tile); done {
-			err = nil
+		if found, _ := c.hasTile(ctx, c.mirror(), tile); found {
+			return true, nil
 		}
 	}
-	return step.Result{}, err
+	return false, err
 }
 
 func (s *Merge) write(ctx context.Context, tile rect) error {

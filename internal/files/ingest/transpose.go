@@ -25,8 +25,8 @@ func (w *writer) transpose(ctx context.Context, c *Copy) error {
 		return err
 	}
 	var roots []float64
-	err = process.Map(ctx, w.resources, &Transpose{URL: w.target.URL, Copy: c, Merged: merged}, w.held, func(_ int, r step.Result) error {
-		roots = append(roots, r.Floats...)
+	err = process.Map(ctx, w.resources, &Transpose{URL: w.target.URL, Copy: c, Merged: merged}, w.held, func(_ int, share []float64) error {
+		roots = append(roots, share...)
 		return nil
 	})
 	if err == nil && c.FanIn > 0 {
@@ -38,7 +38,7 @@ func (w *writer) transpose(ctx context.Context, c *Copy) error {
 
 // merge joins the bands, and then frees their room for the shards.
 func (w *writer) merge(ctx context.Context, c *Copy) error {
-	err := process.Map(ctx, w.resources, &Merge{URL: w.target.URL, Copy: c}, w.held, func(int, step.Result) error { return nil })
+	err := process.Map(ctx, w.resources, &Merge{URL: w.target.URL, Copy: c}, w.held, func(int, bool) error { return nil })
 	if err != nil {
 		return err
 	}
@@ -74,25 +74,24 @@ func (s *Transpose) Demand() step.Demand {
 
 // Run implements step.Step. It gives the band's share of Copy.Roots, and keeps that
 // in a receipt.
-func (s *Transpose) Run(ctx context.Context, _ *step.Env, k int) (step.Result, error) {
-	if r, ok, err := s.resume(ctx, k); ok || err != nil {
-		return r, err
+func (s *Transpose) Run(ctx context.Context, _ *step.Env, k int) (roots []float64, err error) {
+	if roots, ok, err := s.resume(ctx, k); ok || err != nil {
+		return roots, err
 	}
 	c := s.Copy
 	band := c.bands().band(k)
 	values, release := c.borrow(band.values())
-	var r step.Result
 	if err := c.readColumns(ctx, band, values); err != nil {
-		return r, err
+		return nil, err
 	}
 	for i := band.top; i < band.bottom; i++ {
-		r.Floats = append(r.Floats, math.Sqrt(math.Abs(band.column(values, i).At(i-band.top))))
+		roots = append(roots, math.Sqrt(math.Abs(band.column(values, i).At(i-band.top))))
 	}
 	if err := c.writeTile(ctx, c.bands(), band, values); err != nil {
-		return r, err
+		return nil, err
 	}
 	release()
-	return r, digest.Put(ctx, c.bucket, s.receiptKey(k), r)
+	return roots, digest.Put(ctx, c.bucket, s.receiptKey(k), roots)
 }
 
 func (s *Transpose) receiptKey(k int) string {
@@ -101,19 +100,19 @@ func (s *Transpose) receiptKey(k int) string {
 }
 
 // resume returns the receipt of a band that need not be written again.
-func (s *Transpose) resume(ctx context.Context, k int) (r step.Result, ok bool, err error) {
+func (s *Transpose) resume(ctx context.Context, k int) (roots []float64, ok bool, err error) {
 	c := s.Copy
-	err = digest.Get(ctx, c.bucket, s.receiptKey(k), 9*int64(c.Band)+size.KiB, &r)
+	err = digest.Get(ctx, c.bucket, s.receiptKey(k), 9*int64(c.Band)+size.KiB, &roots)
 	switch {
 	case errors.Is(err, bucket.ErrNotFound), errors.Is(err, block.ErrCorrupt), errors.Is(err, bucket.ErrTooLarge):
-		return r, false, nil
+		return nil, false, nil
 	case err != nil:
-		return r, false, err
+		return nil, false, err
 	case s.Merged != nil && s.Merged[k/c.FanIn]:
-		return r, true, nil
+		return roots, true, nil
 	}
 	ok, err = c.hasTile(ctx, c.bands(), c.bands().band(k))
-	return r, ok, err
+	return roots, ok, err
 }
 
 func (c *Copy) hasTile(ctx context.Context, t tiling, tile rect) (bool, error) {
