@@ -33,9 +33,10 @@ func (l Rule) Distribution(diagonal []float64) *random.Distribution {
 	return random.NewDistribution(weights)
 }
 
-// Proposals is a round of rejection sampling: proposals From to To. A part
-// takes those whose larger index is in a range of rows, so no two parts share a
-// block. Sums are in fixed point, so the outcome does not depend on the cuts.
+// Proposals is a round of rejection sampling: proposals From to To. In a matrix that
+// is fetched, a part takes those whose larger index is in a range of rows, so no two
+// parts share a block. In any other it takes consecutive ones. Sums are in fixed
+// point, so the outcome does not depend on the cuts.
 type Proposals struct {
 	Rule
 	From, To int64
@@ -43,33 +44,51 @@ type Proposals struct {
 	Wanted int
 	// Batch is the most proposals that a part answers at once.
 	Batch int
-	Cuts  []int
-	Cost  price.Cost
+	Parts int
+	// Cuts has the rows between the parts, or is nil for consecutive proposals.
+	Cuts []int
+	// Sort says that a process has so many parts that it should sort the proposals
+	// among them once, and not search all for each.
+	Sort bool
+	Cost price.Cost
 
-	once sync.Once
-	dist *random.Distribution
+	once   sync.Once
+	dist   *random.Distribution
+	edges  []float64 // the chance of a row before each cut
+	sorted *sorted
+	err    error // of sorting
 }
 
-// ProposalBytes is the memory that a proposal takes while it is answered.
-const ProposalBytes = 64
+const (
+	// ProposalBytes is the memory that a proposal takes while it is answered.
+	ProposalBytes = 64
+	// maxSearches is the most parts of one process that each search all proposals.
+	maxSearches = 16
+)
 
 // NewProposals cuts a round into parts of equal chance, each of which fits in
 // memory bytes.
 func NewProposals(rule Rule, dist *random.Distribution, l source.Layout, from, to int64, wanted, spread int, memory int64) *Proposals {
 	parts := max(spread, int((to-from)*ProposalBytes/memory)+1)
+	s := &Proposals{Rule: rule, From: from, To: to, Wanted: wanted, dist: dist, Parts: parts,
+		Cost: l.Nominal().Entries(float64(to - from)), Batch: int((to-from)/int64(parts))*9/8 + 256}
+	if !l.Fetched() {
+		return s
+	}
 	cuts := []int{0}
 	for k := 1; k < parts; k++ {
 		// The larger of two uniform numbers is below u with the chance u^2.
 		cuts = append(cuts, l.GroupStart(dist.Index(math.Sqrt(float64(k)/float64(parts)))))
 	}
-	return &Proposals{Rule: rule, From: from, To: to, Wanted: wanted, dist: dist,
-		Cuts: slices.Compact(append(cuts, l.N)), Cost: l.Nominal().Entries(float64(to - from)),
-		Batch: int((to-from)/int64(parts))*9/8 + 256}
+	s.Cuts = slices.Compact(append(cuts, l.N))
+	s.Parts = len(s.Cuts) - 1
+	s.Sort = s.Parts > maxSearches*spread
+	return s
 }
 
 // Demand implements step.Step.
 func (s *Proposals) Demand() step.Demand {
-	return step.Demand{Stage: "rejection round", Parts: len(s.Cuts) - 1, Cost: s.Cost,
+	return step.Demand{Stage: "rejection round", Parts: s.Parts, Cost: s.Cost,
 		PartBytes: int64(s.Batch) * ProposalBytes, Overlap: 4}
 }
 
@@ -100,27 +119,26 @@ func (r *Round) Sum() float64 { return float64(r.High)*0x1p-30 + float64(r.Low)*
 
 // Run implements step.Step.
 func (s *Proposals) Run(ctx context.Context, env *step.Env, part int) (Round, error) {
-	s.once.Do(func() {
-		if s.dist == nil {
-			s.dist = s.Distribution(env.Diagonal)
-		}
-	})
-	lo, hi := s.dist.Below(s.Cuts[part]), s.dist.Below(s.Cuts[part+1])
+	s.once.Do(func() { s.err = s.prepare(ctx, env) })
 	var round Round
-	batch := make([]Accepted, 0, s.Batch)
-	for t := s.From; t < s.To; t++ {
-		u, v := s.Stream.Float(3*t), s.Stream.Float(3*t+1)
-		if (u >= lo || v >= lo) && u < hi && v < hi {
-			batch = append(batch, Accepted{t, source.Pair{Row: s.dist.Index(u), Col: s.dist.Index(v)}})
-		}
-		if len(batch) == s.Batch || t == s.To-1 {
-			if err := s.judge(ctx, env, batch, &round); err != nil {
-				return round, err
-			}
-			batch = batch[:0]
-		}
+	if s.err != nil {
+		return round, s.err
 	}
-	return round, nil
+	batch := make([]Accepted, 0, s.Batch)
+	err := s.each(part, func(t int64) error {
+		u, v := s.uniforms(t)
+		batch = append(batch, Accepted{t, source.Pair{Row: s.dist.Index(u), Col: s.dist.Index(v)}})
+		if len(batch) < s.Batch {
+			return nil
+		}
+		full := batch
+		batch = batch[:0]
+		return s.judge(ctx, env, full, &round)
+	})
+	if err == nil {
+		err = s.judge(ctx, env, batch, &round)
+	}
+	return round, err
 }
 
 func (s *Proposals) judge(ctx context.Context, env *step.Env, batch []Accepted, round *Round) error {
@@ -156,6 +174,7 @@ func (s *Proposals) judge(ctx context.Context, env *step.Env, batch []Accepted, 
 
 // Collect runs the round.
 func (s *Proposals) Collect(ctx context.Context, runner *step.Runner) (*Round, error) {
+	defer s.close()
 	round := new(Round)
 	// Acceptances count in proposal order. The first to be fetched would favour
 	// the first rows.
