@@ -53,7 +53,11 @@ type Subset struct{ Rows []int }
 
 // Apply implements View.
 func (v Subset) Apply(s Source, diagonal []float64) (Source, []float64) {
-	return submatrix{s, v.Rows}, pick(diagonal, v.Rows, 0)
+	sub, diagonal := submatrix{s, v.Rows}, pick(diagonal, v.Rows, 0)
+	if sub.isScattered() {
+		return scattered{sub}, diagonal
+	}
+	return sub, diagonal
 }
 
 // KeepsEntries implements View.

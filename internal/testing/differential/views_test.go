@@ -19,6 +19,7 @@ type view struct {
 var views = []view{
 	{name: "whole"},
 	{name: "subset", keep: scattered},
+	{name: "sparse subset", keep: everyFifth},
 	{name: "clipped", phiMax: 1},
 	{name: "clipped subset", keep: inner, phiMax: 1},
 }
@@ -28,6 +29,9 @@ func scattered(n int) []int {
 	rng := rand.New(rand.NewPCG(2, uint64(n)))
 	return slices.DeleteFunc(rng.Perm(n), func(i int) bool { return i > 0 && i < n-1 && rng.IntN(3) == 0 })
 }
+
+// everyFifth keeps too few rows to compute whole rows for.
+func everyFifth(n int) []int { return slices.DeleteFunc(span(n), func(i int) bool { return i%5 > 0 }) }
 
 // inner drops the first row, the last, and the second quarter, where there are enough.
 func inner(n int) []int {
