@@ -53,7 +53,7 @@ func TestStoredSamplesFollowTheDistribution(t *testing.T) {
 			url := s.URL(fmt.Sprint(k))
 			storeInBlocks(t, s, url, m, 96)
 			stored := openWithin(t, s, url, 0, 0).Oracle()
-			for _, method := range []algo.Method{algo.Rejection, algo.Norms} {
+			for _, method := range []algo.Method{algo.Rejection, algo.Rows, algo.Norms} {
 				got, err := algo.Sample(t.Context(), stored, count, algo.SampleOptions{Options: algo.Options{Seed: uint64(k)}, Method: method, Pairs: true})
 				if err != nil {
 					t.Fatal(err)
@@ -86,6 +86,8 @@ func TestOneSeedGivesOneResult(t *testing.T) {
 				}
 			}
 			add(algo.Sample(ctx, a, 10_000, algo.SampleOptions{Options: o, Method: algo.Rejection, Pairs: true}))
+			add(algo.Sample(ctx, a, 300, algo.SampleOptions{Options: o, Method: algo.Rows, Pairs: true}))
+			add(algo.LowRank(ctx, a, 3, algo.SpectralOptions{Options: o, Sampler: algo.Rows, Columns: 100}))
 			add(algo.Sample(ctx, a, 50, algo.SampleOptions{Options: o, P: new(1.0), Pairs: true}))
 			add(algo.Frobenius(ctx, a, algo.FrobeniusOptions{Options: o, Method: algo.Entries, Eps: 0.1}))
 			add(algo.Frobenius(ctx, a, algo.FrobeniusOptions{Options: o, Method: algo.Rows, Eps: 0.3}))

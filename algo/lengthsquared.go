@@ -89,6 +89,8 @@ func (l lengthSquaredPlan) run(ctx context.Context) (*solution, error) {
 	if !r.lowRank {
 		draws.count = j.stream.Fork("count").Poisson(float64(columns))
 	}
+	// Values alone need each row only once more, which does not repay a spill.
+	draws.holds = r.lowRank || r.wantsVectors() || j.vectors(2*draws.count) < j.spare/2
 	if err := draws.draw(ctx); err != nil {
 		return nil, err
 	}

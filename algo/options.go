@@ -31,7 +31,7 @@ const (
 	Norms Method = "norms"
 	// Entries is the paper's Frobenius estimator.
 	Entries Method = "entries"
-	// Rows estimates the Frobenius norm from whole rows.
+	// Rows draws length-squared samples, or estimates the Frobenius norm, from whole rows.
 	Rows Method = "rows"
 	// Scan reads the whole matrix.
 	Scan Method = "scan"

@@ -31,7 +31,7 @@ func (r *request) rankFlag() string {
 
 // check validates the request, and fills in its defaults.
 func (r *request) check() error {
-	err := cmp.Or(r.Method.oneOf("--method", LengthSquared, RPCholesky, Scan), r.Sampler.oneOf("--sampler", Rejection, Norms))
+	err := cmp.Or(r.Method.oneOf("--method", LengthSquared, RPCholesky, Scan), r.Sampler.oneOf("--sampler", Rejection, Rows, Norms))
 	switch {
 	case err != nil:
 		return err

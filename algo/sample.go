@@ -16,8 +16,8 @@ const (
 // SampleOptions configure Sample.
 type SampleOptions struct {
 	Options
-	// Method is Auto, Rejection or Norms. Where no norms are stored for the job,
-	// Norms computes them, and the result names Scan.
+	// Method is Auto, Rejection, Rows or Norms. Rows takes only P = 2. Where no norms
+	// are stored for the job, Norms computes them, and the result names Scan.
 	Method Method
 	// P is the power, at least 0. Nil means 2; write new(1.0) for 1.
 	P *float64
@@ -31,7 +31,7 @@ type Samples struct {
 	Indices []int
 	// Pairs, if asked for, has the entries, whose rows are Indices.
 	Pairs []Pair
-	// Proposals is the number that rejection took to reach its last acceptance.
+	// Proposals is the number that Rejection or Rows took to reach its last acceptance.
 	Proposals int64
 }
 
@@ -41,7 +41,9 @@ type Samples struct {
 // exactly this distribution.
 //
 // Rejection needs |A_ij| <= sqrt(A_ii A_jj), and fails with ErrNotPSD if it
-// meets an entry that is larger. Auto then scans, and warns.
+// meets an entry that is larger. Rows needs a psd matrix, and fails likewise if it
+// sees that this is none. Auto then takes another method. Rows may rest on a
+// confidence limit, which is wrong with a chance of at most 1e-9 in a call.
 func Sample(ctx context.Context, a Oracle, count int, opts SampleOptions) (*Samples, error) {
 	s := sampler{count: count, p: 2, method: opts.Method, pairs: opts.Pairs}
 	if opts.P != nil {
@@ -53,8 +55,11 @@ func Sample(ctx context.Context, a Oracle, count int, opts SampleOptions) (*Samp
 	if !(s.p >= 0 && s.p <= maxPower) {
 		return nil, fault.Invalid("--p is %g, but must lie between 0 and %d", s.p, maxPower)
 	}
-	if err := s.method.oneOf("--method", Rejection, Norms); err != nil {
+	if err := s.method.oneOf("--method", Rejection, Rows, Norms); err != nil {
 		return nil, err
+	}
+	if s.method == Rows && s.p != 2 {
+		return nil, fault.Invalid("--method rows draws by squared lengths, but --p is %g: use rejection, norms or auto", s.p)
 	}
 	out := new(Samples)
 	report, err := run(ctx, a, opts.Options, func(j *job) error {

@@ -26,6 +26,8 @@ type sampler struct {
 	p      float64
 	method Method
 	pairs  bool
+	// holds says that the rows drawn will be read next, and are worth holding.
+	holds bool
 
 	drawn     []source.Pair
 	used      Method
@@ -36,7 +38,11 @@ type sampler struct {
 }
 
 func (s *sampler) bytes() int64 {
-	return int64(s.count)*drawBytes + rejection.RoundBytes + step.ScanBytes(s.layout, 0)
+	working := rejection.RoundBytes + step.ScanBytes(s.layout, 0)
+	if s.mayUseRows() {
+		working = max(working, s.rowsBytes())
+	}
+	return int64(s.count)*drawBytes + working
 }
 
 func (s *sampler) stored() bool { return s.norms != nil && s.p == 2 }
@@ -55,7 +61,7 @@ func (s *sampler) weightsCost(l price.Model) (c price.Cost) {
 // chooseWeights settles on the exact weights, if that needs no trial.
 func (s *sampler) chooseWeights() bool {
 	switch {
-	case s.method == Rejection:
+	case s.method == Rejection, s.method == Rows:
 		return false
 	case s.stored():
 		s.used = Norms
@@ -75,6 +81,7 @@ func (s *sampler) chooseWeights() bool {
 const (
 	reasonScan      = "one scan is cheaper than the sampling that was projected"
 	reasonRejection = "no norms are stored for this job, and rejection is projected to cost less than a scan"
+	reasonRows      = "no norms are stored for this job, and whole rows are projected to cost less than entries or a scan"
 )
 
 // price returns the cost of the draws, for a dry run.
@@ -87,7 +94,15 @@ func (s *sampler) price() (cost pricing, atMost bool) {
 	cost = func(m price.Model) price.Cost { return proposalCost(m, float64(s.count)/rate) }
 	s.used = Rejection
 	switch other := s.weightsCost(s.layout).Weight(); {
+	case s.method == Rows:
+		s.used = Rows
+		return s.plannedRowsCost(float64(s.count), rate), true
 	case s.method != Auto:
+	case s.rowsAreCheaper(float64(s.count), rate, other):
+		s.reason = "no norms are stored for this job; rejection gives way to whole rows if those turn out cheaper"
+		return func(m price.Model) price.Cost {
+			return s.plannedRowsCost(float64(s.count), rate)(m).Plus(m.Entries(r.size(float64(s.count))))
+		}, true
 	case r.otherIsCheaper(float64(s.count), other):
 		s.used, s.reason = Scan, reasonScan
 		return s.weightsCost, false
@@ -102,12 +117,16 @@ func (s *sampler) price() (cost pricing, atMost bool) {
 
 func (s *sampler) draw(ctx context.Context) error {
 	s.drawn = make([]source.Pair, 0, s.count)
+	if s.method == Rows {
+		s.noteTriangle()
+		return s.drawByRows(ctx)
+	}
 	if !s.chooseWeights() {
 		err := s.reject(ctx)
 		if s.method == Auto && errors.Is(err, ErrNotPSD) {
 			s.warnNotPSD(err)
 			s.drawn, s.proposals, s.used, s.reason = s.drawn[:0], 0, Scan, reasonNotPSD
-		} else if err != nil || s.used == Rejection {
+		} else if err != nil || s.used != Scan {
 			return err
 		}
 	}
@@ -123,13 +142,24 @@ func (j *job) warnNotPSD(err error) {
 	}
 }
 
-// reject draws by rejection. Under Auto it may stop early, for a scan to finish.
+// reject draws by rejection. Under Auto it may stop early, for rows or a scan to finish.
 // The samples so far stay: when to stop depends on the past alone.
 func (s *sampler) reject(ctx context.Context) error {
 	r := newRounds(s.job, s.p)
 	other := s.weightsCost(s.layout).Weight()
+	indefinite := false
 	for len(s.drawn) < s.count {
 		lacking := s.count - len(s.drawn)
+		if !indefinite && s.rowsAreCheaper(float64(lacking), r.Rate(1), other) {
+			proposals := s.proposals
+			s.reason = reasonRows
+			if err := s.drawByRows(ctx); !errors.Is(err, errIndefinite) {
+				return err
+			}
+			// Rejection asks less of the matrix than rows do.
+			indefinite, s.drawn, s.proposals = true, s.drawn[:s.count-lacking], proposals
+			s.release()
+		}
 		if s.method == Auto && r.otherIsCheaper(float64(lacking), other) {
 			s.used, s.reason = Scan, reasonScan
 			return nil
@@ -174,12 +204,11 @@ func (s *sampler) drawByWeights(ctx context.Context) (err error) {
 	if !s.pairs {
 		return nil
 	}
-	return s.pickColumns(ctx, s.drawn[first:], weights, measure)
+	return s.pickColumns(ctx, s.stream.Fork("columns"), s.drawn[first:], weights, measure)
 }
 
 // pickColumns draws a column within each of the rows, reading each row once.
-func (s *sampler) pickColumns(ctx context.Context, drawn []source.Pair, weights []float64, measure step.Measure) error {
-	stream := s.stream.Fork("columns")
+func (s *sampler) pickColumns(ctx context.Context, stream random.Stream, drawn []source.Pair, weights []float64, measure step.Measure) error {
 	target := func(k int) float64 { return stream.Float(int64(k)) * weights[drawn[k].Row] }
 	order := source.Span(0, len(drawn))
 	slices.SortFunc(order, func(a, b int) int {

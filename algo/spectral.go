@@ -16,7 +16,7 @@ type SpectralOptions struct {
 	Options
 	// Method is Auto, RPCholesky, LengthSquared or Scan.
 	Method Method
-	// Sampler is how LengthSquared draws: Auto, Rejection or Norms.
+	// Sampler is how LengthSquared draws: Auto, Rejection, Rows or Norms.
 	Sampler Method
 	// Columns is the number of columns to sample. LowRank by LengthSquared reads
 	// as many rows again.
@@ -78,7 +78,7 @@ type Factors struct {
 // Eigen estimates the k largest eigenvalues of A, and their vectors.
 //
 // RPCholesky fails with ErrNotPSD on a clearly indefinite matrix, and so may a
-// Rejection sampler. Auto then takes a method that stays valid, and warns.
+// Rejection or Rows sampler. Auto then takes a method that stays valid, and warns.
 func Eigen(ctx context.Context, a Oracle, k int, opts SpectralOptions) (*Spectrum, error) {
 	out := new(Spectrum)
 	report, err := spectral(ctx, a, &request{SpectralOptions: opts, k: k}, func(_ *job, s *solution) error {

@@ -47,7 +47,7 @@ and prints their rows, one to a line. For p = 2 that is length-squared sampling.
 	f.IntVar(&count, "count", 0, "the number `M` of samples")
 	f.Float64Var(o.P, "p", 2, "the power; 0 draws evenly among the nonzero entries")
 	f.BoolVar(&o.Pairs, "pairs", false, "print each entry's column too")
-	methodFlag(c, &o.Method, "method", "rejection", "norms")
+	methodFlag(c, &o.Method, "method", "rejection", "rows", "norms")
 	f.StringVar(&out, "out", "", "also write samples.tsv to `DIR`, which may be s3://")
 	return c
 }
@@ -82,7 +82,7 @@ func (a *app) printSamples(ctx context.Context, s *algo.Samples, out string) err
 		header, places = []string{"row", "column", "row_label", "column_label"}, func(k int) []int { return []int{s.Pairs[k].Row, s.Pairs[k].Col} }
 		f = fields{"pairs": pairs}
 	}
-	if s.Method == algo.Rejection {
+	if s.Method == algo.Rejection || s.Method == algo.Rows {
 		f["proposals"] = s.Proposals
 	}
 	if labels == nil {

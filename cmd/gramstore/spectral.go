@@ -28,7 +28,7 @@ func spectralFlags(c *cobra.Command, o *algo.SpectralOptions, eps string) {
 	f.BoolVar(&o.Guaranteed, "guaranteed", false, "meet --eps by the theorems' constants, or exactly")
 	f.IntVar(&o.Passes, "passes", 0, "refine with at most `P` passes over the whole matrix")
 	methodFlag(c, &o.Method, "method", "length-squared", "rpcholesky", "scan")
-	methodFlag(c, &o.Sampler, "sampler", "rejection", "norms")
+	methodFlag(c, &o.Sampler, "sampler", "rejection", "rows", "norms")
 	f.Lookup("sampler").Usage += ": how length-squared draws"
 }
 

@@ -18,7 +18,7 @@ import (
 // so that each is fetched once: in memory up to a budget, and past that in a
 // temporary file. As a Source it answers from those rows where it can.
 //
-// Load, LoadAll, Limit and Release must not overlap any other call.
+// Load, LoadAll, Drop, Limit and Release must not overlap any other call.
 type HeldRows struct {
 	Source
 	layout Layout
@@ -27,7 +27,8 @@ type HeldRows struct {
 	dir    string
 
 	rows    map[int]heldRow
-	used    int64 // bytes in memory
+	vacant  []heldRow // the places of dropped rows
+	used    int64     // bytes in memory
 	file    *spill.File
 	spilled int64 // bytes in the file
 	lower   bool  // the rows end at the diagonal
@@ -62,25 +63,11 @@ func (h *HeldRows) Load(ctx context.Context, rows []int) error {
 	if len(missing) == 0 {
 		return nil
 	}
-	width := h.layout.ValueWidth()
-	rowBytes := int64(h.hi-h.lo) * int64(width)
-	inMemory := int(min(int64(len(missing)), max(0, h.budget-h.used)/rowBytes))
-	if inMemory < len(missing) {
-		if err := h.openFile(); err != nil {
-			return err
-		}
+	places, err := h.allot(len(missing))
+	if err != nil {
+		return err
 	}
-	places := make([]heldRow, len(missing))
-	memory := vec.Make(inMemory*(h.hi-h.lo), width)
-	h.used += int64(inMemory) * rowBytes
-	for k := range places {
-		if k < inMemory {
-			places[k].values = memory.Slice(k*(h.hi-h.lo), (k+1)*(h.hi-h.lo))
-		} else {
-			places[k].offset, h.spilled = h.spilled, h.spilled+rowBytes
-		}
-	}
-	err := h.Source.Rows(ctx, Query{Rows: missing, Lo: h.lo, Hi: h.hi, Stored: h.lower, Once: true}, func(t Tile) error {
+	err = h.Source.Rows(ctx, Query{Rows: missing, Lo: h.lo, Hi: h.hi, Stored: h.lower, Once: true}, func(t Tile) error {
 		for k, v := range t.Rows {
 			if err := h.write(places[t.At+k], t.Col-h.lo, v); err != nil {
 				return err
@@ -95,6 +82,38 @@ func (h *HeldRows) Load(ctx context.Context, rows []int) error {
 		h.rows[i] = places[k]
 	}
 	return nil
+}
+
+// allot returns places for so many rows: vacant ones, then memory, then the file.
+func (h *HeldRows) allot(count int) ([]heldRow, error) {
+	reused := min(count, len(h.vacant))
+	places := slices.Clone(h.vacant[:reused])
+	h.vacant, count = h.vacant[reused:], count-reused
+
+	cols, width := h.hi-h.lo, h.layout.ValueWidth()
+	rowBytes := int64(cols) * int64(width)
+	inMemory := int(min(int64(count), max(0, h.budget-h.used)/rowBytes))
+	memory := vec.Make(inMemory*cols, width)
+	h.used += int64(inMemory) * rowBytes
+	for k := range inMemory {
+		places = append(places, heldRow{values: memory.Slice(k*cols, (k+1)*cols)})
+	}
+	if inMemory == count {
+		return places, nil
+	}
+	for range count - inMemory {
+		places = append(places, heldRow{offset: h.spilled})
+		h.spilled += rowBytes
+	}
+	return places, h.openFile()
+}
+
+// Drop lets go of a row, if it is held. A later row takes its place.
+func (h *HeldRows) Drop(row int) {
+	if place, ok := h.rows[row]; ok {
+		h.vacant = append(h.vacant, place)
+		delete(h.rows, row)
+	}
 }
 
 // LoadAll fetches what a scan reads, so that nothing need be fetched again. For a
@@ -247,6 +266,7 @@ func (h *HeldRows) Release() {
 // freed notes that no row is in memory. The caller is about to spend that memory
 // again, and left to its own pace the collector would let the heap double first.
 func (h *HeldRows) freed() {
+	h.vacant = nil
 	if h.used > 32<<20 {
 		runtime.GC()
 	}

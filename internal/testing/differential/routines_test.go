@@ -34,6 +34,7 @@ var routines = []routine{
 
 	{"sample auto", sample(sampleOptions{})},
 	{"sample rejection", sample(sampleOptions{Method: algo.Rejection, P: new(1.0), Pairs: true})},
+	{"sample rows", sample(sampleOptions{Method: algo.Rows, Pairs: true})},
 	{"sample norms", sample(sampleOptions{Method: algo.Norms, Pairs: true})},
 	{"sample norms, p = 3", sample(sampleOptions{Method: algo.Norms, P: new(3.0)})},
 
@@ -48,6 +49,7 @@ var routines = []routine{
 	{"lowrank scan", lowRank(spectralOptions{Method: algo.Scan}, 1e-7)},
 	{"lowrank rpcholesky", lowRank(spectralOptions{Method: algo.RPCholesky, Columns: 48}, 1e-6)},
 	{"lowrank length-squared", lowRank(spectralOptions{Method: algo.LengthSquared, Sampler: algo.Norms, Columns: 1000}, 0.03)},
+	{"lowrank length-squared by rows", lowRank(spectralOptions{Sampler: algo.Rows, Columns: 1000}, 0.03)},
 	{"lowrank length-squared, passes", lowRank(spectralOptions{Sampler: algo.Rejection, Columns: 6, Passes: 30}, 1e-10)},
 
 	{"multiply", multiply(3)},

@@ -59,7 +59,8 @@ func sample(o sampleOptions) func(*trial) {
 		if rows, entries := t.want.law().Fit(s, power); min(rows, entries) < falseAlarm {
 			t.Fatalf("%s does not follow the law: p = %g for the rows, and %g for the entries", s.Method, rows, entries)
 		}
-		if o.Method != "" { // what auto chooses depends on the source
+		// What auto chooses depends on the source, and so do the bounds of rows.
+		if o.Method != "" && o.Method != algo.Rows {
 			t.sameOnEverySource(drawn, 0)
 		}
 	}
