@@ -22,7 +22,7 @@ const (
 	historyShare = 6
 	// A preconditioner may cost as much as preconditionerPasses passes, and in any
 	// case preconditionerFlops operations.
-	preconditionerPasses = 1.5
+	preconditionerPasses = 3
 	preconditionerFlops  = 1e10
 )
 
@@ -41,8 +41,11 @@ type solvePlan struct {
 func newSolvePlan(j *job, opts SolveOptions, shift float64, k int) *solvePlan {
 	p := &solvePlan{job: j, SolveOptions: opts, shift: shift, k: k, columns: min(opts.Columns, j.n)}
 	p.iteration = cg.Options{Width: solveWidth, Stream: j.stream.Fork("guides"), Tolerance: opts.Tolerance, Passes: opts.Passes}
-	fit := int(budget.Split(j.opts.Memory).Workspace / historyShare / j.vectors(2*p.width()))
-	p.iteration.History = min(fit, opts.Passes, j.n/p.width()+1)
+	blocks := int(p.workspace() / historyShare / j.vectors(2*p.width()))
+	p.iteration.History = min(blocks, opts.Passes, j.n/p.width()+1)
+	for p.iteration.History > 0 && !p.fits(p.columns) { // it is no part of the job's floor
+		p.iteration.History--
+	}
 	if opts.Columns == 0 {
 		p.columns = sort.Search(j.n, func(s int) bool { return !p.affords(s + 1) })
 	}
@@ -50,6 +53,10 @@ func newSolvePlan(j *job, opts SolveOptions, shift float64, k int) *solvePlan {
 }
 
 func (p *solvePlan) width() int { return max(p.k, solveWidth) }
+
+func (p *solvePlan) workspace() int64 { return budget.Split(p.job.opts.Memory).Workspace }
+
+func (p *solvePlan) fits(columns int) bool { return p.bytes(columns)+p.job.baseBytes() <= p.workspace() }
 
 // affords reports whether so many columns are within the time and the memory to spend.
 func (p *solvePlan) affords(columns int) bool {
@@ -65,7 +72,8 @@ func (p *solvePlan) affords(columns int) bool {
 	if j.layout.Triangular() { // any columns at all cost a scan in each round
 		allowed += pass * float64(p.rounds())
 	}
-	return weight <= allowed && budget.For(p.bytes(columns)+j.baseBytes()) <= j.opts.Memory
+	leavesRoom := p.factorBytes(columns) <= p.workspace()/2 // for the columns themselves
+	return weight <= allowed && leavesRoom && p.fits(columns)
 }
 
 // rounds returns the blocks in which the columns are drawn. Each round learns from
@@ -92,15 +100,19 @@ func (p *solvePlan) cost(m price.Model) price.Cost {
 	return p.columnsCost(m, p.columns).Plus(m.Scan().Times(float64(p.Passes)))
 }
 
+// factorBytes returns the memory of the factorization while it grows.
+func (p *solvePlan) factorBytes(columns int) int64 {
+	return 4*8*int64(columns)*int64(columns) + step.PanelBytes(p.job.layout, columns, p.block(columns))
+}
+
 // bytes returns the memory of a job with so many columns, but for those themselves,
 // which may spill. The factorization's matrices have shrunk before the passes start.
 func (p *solvePlan) bytes(columns int) int64 {
 	j, width := p.job, int64(p.width())
 	square := 8 * int64(columns) * int64(columns)
-	building := 4*square + step.PanelBytes(j.layout, columns, p.block(columns))
 	iterating := 2*square + j.vectors(p.iteration.Vectors(p.k)+p.k) + 8*width*(int64(4+p.iteration.History)*width+4*int64(columns)) +
 		max(step.ScanBytes(j.layout, p.width()), step.PanelBytes(j.layout, columns, p.width())-square)
-	return j.vectors(p.k) + max(building, iterating)
+	return j.vectors(p.k) + max(p.factorBytes(columns), iterating)
 }
 
 // copies reports whether the job works on a local copy, and so reads the matrix once.
@@ -140,9 +152,12 @@ func (p *solvePlan) factor(ctx context.Context) (*rpcholesky.Factorization, erro
 	f := p.job.newCholesky()
 	var sound rpcholesky.Factorization
 	err := f.Run(ctx, func(f *rpcholesky.Factorization) (int, error) {
+		// A pivot takes tr(R^2) / tr(R) from the trace of the residual R on average,
+		// which is the size of the eigenvalues that matter in R.
+		s, taken := len(f.Pivots), sound.Trace-f.Trace
+		enough := s > 0 && taken <= float64(s-len(sound.Pivots))*cg.Level(f, p.shift)
 		sound = *f
-		s := len(f.Pivots)
-		if p.Columns == 0 && s > 0 && residualNorm(f) <= cg.Level(f, p.shift) {
+		if enough && p.Columns == 0 {
 			return 0, nil
 		}
 		return min(p.block(p.columns), p.columns-s), nil
