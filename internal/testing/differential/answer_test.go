@@ -49,6 +49,15 @@ func newProblem(n int, corrupted bool) *problem {
 	return &problem{n: n, points: points, entry: a.At}
 }
 
+// eigenvalues returns those that need not be zero of a problem without corruption.
+// Z Z' shares them with Z'Z, which is far smaller.
+func (p *problem) eigenvalues() []float64 {
+	z := mat.NewDense(p.n, len(p.points[0]), slices.Concat(p.points...))
+	var small mat.Dense
+	small.Mul(z.T(), z)
+	return newAnswer(span(len(p.points[0])), small.At).values()
+}
+
 // An answer is a view of a problem, as a dense matrix.
 type answer struct {
 	n int

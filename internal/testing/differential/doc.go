@@ -3,5 +3,6 @@
 //
 // A source, a view or a routine joins by one line, in the table sources, views or
 // routines. The orders in sweep_test.go fall just under, on and over each edge of a
-// block, a read and a shard. large_test.go crosses the edges of the default sizes.
+// block and a shard. shrink_test.go runs the sweep again in a build whose reads, tiles
+// and memory are as small. large_test.go crosses the edges of the default sizes.
 package differential

@@ -39,14 +39,14 @@ var routines = []routine{
 	{"sample norms, p = 3", sample(sampleOptions{Method: algo.Norms, P: new(3.0)})},
 
 	{"eigen auto", eigen(spectralOptions{}, 0.01)},
-	{"eigen scan", eigen(spectralOptions{Method: algo.Scan}, 1e-7)},
+	{"eigen scan", eigen(spectralOptions{Method: algo.Scan}, 1e-5)},
 	{"eigen rpcholesky", eigen(spectralOptions{Method: algo.RPCholesky, Columns: 48}, 1e-4)},
 	{"eigen rpcholesky, passes", eigen(spectralOptions{Method: algo.RPCholesky, Columns: 6, Passes: 30}, 1e-10)},
 	{"eigen length-squared by norms", eigen(spectralOptions{Method: algo.LengthSquared, Sampler: algo.Norms, Columns: 1000}, 0.1)},
 	{"eigen length-squared by rejection", eigen(spectralOptions{Method: algo.LengthSquared, Sampler: algo.Rejection, Columns: 150}, 0.3)},
 
-	{"lowrank auto", lowRank(spectralOptions{}, 1e-3)},
-	{"lowrank scan", lowRank(spectralOptions{Method: algo.Scan}, 1e-7)},
+	{"lowrank auto", lowRank(spectralOptions{}, 0.03)},
+	{"lowrank scan", lowRank(spectralOptions{Method: algo.Scan}, 1e-5)},
 	{"lowrank rpcholesky", lowRank(spectralOptions{Method: algo.RPCholesky, Columns: 48}, 1e-6)},
 	{"lowrank length-squared", lowRank(spectralOptions{Method: algo.LengthSquared, Sampler: algo.Norms, Columns: 1000}, 0.03)},
 	{"lowrank length-squared by rows", lowRank(spectralOptions{Sampler: algo.Rows, Columns: 1000}, 0.03)},

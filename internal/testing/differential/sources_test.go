@@ -10,6 +10,8 @@ import (
 
 	"github.com/gramstore/gramstore"
 	"github.com/gramstore/gramstore/algo"
+	"github.com/gramstore/gramstore/blockcache"
+	"github.com/gramstore/gramstore/coordinator"
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/files/formats"
@@ -18,6 +20,7 @@ import (
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
 	"github.com/gramstore/gramstore/internal/testing/s3test"
+	"github.com/gramstore/gramstore/store"
 )
 
 // A source is a place and a form in which a matrix can be.
@@ -34,6 +37,7 @@ var sources = []source{
 	{"stored in blocks of 4 rows", func(s *site) subject { return s.open(s.store(s.npy(8), s.dir(), max(64, 4*s.row(8)), 8*s.row(8))) }},
 	{"stored from a triangle", func(s *site) subject { return s.open(s.store(s.triangle("a.grm", 4), s.dir(), 128, 32*s.row(4))) }},
 	{"stored in S3", func(s *site) subject { return s.open(s.store(s.npy(4), s.prefix(), 128, 32*s.row(4))) }},
+	{"public layers, small cache", func(s *site) subject { return s.layers(s.store(s.npy(4), s.dir(), 128, 32*s.row(4))) }},
 	{"created from an oracle", func(s *site) subject { return s.open(s.create()) }},
 	{"npy in place", func(s *site) subject { return s.open(s.npy(8)) }},
 	{"npy in S3, attached", func(s *site) subject { return s.open(s.attach(s.upload(s.npy(4)))) }},
@@ -146,4 +150,14 @@ func (s *site) open(url string) subject {
 	must(s, err)
 	s.Cleanup(func() { must(s, m.Close()) })
 	return subject{m.Oracle(), m}
+}
+
+// layers wires the public packages, with room for a few blocks and a few rows.
+func (s *site) layers(url string) subject {
+	reader, err := store.Open(s.Context(), url, store.Options{})
+	must(s, err)
+	s.Cleanup(func() { must(s, reader.Close()) })
+	cache, err := blockcache.New(reader, 4<<10)
+	must(s, err)
+	return subject{oracle: coordinator.New(cache, coordinator.Options{InFlight: 4 << 10, Concurrency: 3})}
 }

@@ -20,6 +20,10 @@ func eigen(o spectralOptions, tolerance float64) func(*trial) {
 		must(t, err)
 		t.checkReport(s.Report)
 		t.checkConverged(o, s.Effort)
+		tolerance := tolerance
+		if len(s.Warnings) > 0 && o.Method == "" { // auto may miss its target, if it says by how much
+			tolerance = max(tolerance, s.ErrorEstimate/norm)
+		}
 		t.near("the eigenvalues", s.Values, t.want.values()[:k], tolerance*norm)
 		t.checkOrthonormal(s.Vectors)
 

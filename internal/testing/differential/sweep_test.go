@@ -7,40 +7,53 @@ import (
 	"github.com/gramstore/gramstore/internal/testing/s3test"
 )
 
-// orders lie around the multiples of 16, where blocks, shards and batches end.
-var orders = []int{1, 2, 15, 16, 17, 31, 32, 33, 63, 64, 65}
+// orders lie around the multiples of 16, where blocks, shards and tiles end. Most of
+// those edges exist only in the build with small sizes, so the other takes fewer.
+func orders() []int {
+	if *shrunk {
+		return []int{1, 2, 15, 16, 17, 31, 32, 33, 63, 64, 65}
+	}
+	return []int{1, 17, 32}
+}
 
 func TestEverySourceViewAndRoutine(t *testing.T) {
+	t.Parallel()
 	server := s3test.Fake(t)
-	for _, n := range orders {
+	for _, n := range orders() {
 		t.Run(fmt.Sprint("n=", n), func(t *testing.T) {
 			t.Parallel()
-			sweep(t, server, newProblem(n, false), func(v view) bool { return v.phiMax == 0 })
-			sweep(t, server, newProblem(n, true), func(v view) bool { return v.phiMax > 0 })
+			clean, corrupted := newProblem(n, false), newProblem(n, true)
+			answers := map[string]*answer{}
+			for _, v := range views {
+				answers[v.name] = v.answer(pick(v, clean, corrupted))
+			}
+			for _, s := range sources {
+				t.Run(s.name, func(t *testing.T) {
+					ofClean, ofCorrupted := s.open(newSite(t, server, clean)), s.open(newSite(t, server, corrupted))
+					for _, v := range views {
+						base := trial{subject: pick(v, ofClean, ofCorrupted), problem: pick(v, clean, corrupted), options: v.options(n), want: answers[v.name]}
+						t.Run(v.name, func(t *testing.T) { base.runEach(t, routines) })
+					}
+				})
+			}
 		})
 	}
 }
 
-// sweep puts a problem in every source, and runs every routine on the chosen views.
-func sweep(t *testing.T, server s3test.Server, p *problem, chosen func(view) bool) {
-	answers := map[string]*answer{}
-	for _, v := range views {
-		if chosen(v) {
-			answers[v.name] = v.answer(p)
-		}
+// pick gives a view that clips the corrupted one of two.
+func pick[T any](v view, clean, corrupted T) T {
+	if v.phiMax > 0 {
+		return corrupted
 	}
-	for _, s := range sources {
-		t.Run(s.name, func(t *testing.T) {
-			subject := s.open(newSite(t, server, p))
-			for _, v := range views {
-				for _, r := range routines {
-					if chosen(v) {
-						t.Run(v.name+"/"+r.name, func(t *testing.T) {
-							r.run(&trial{t, subject, r.name, p, v.options(p.n), answers[v.name]})
-						})
-					}
-				}
-			}
+	return clean
+}
+
+// runEach runs each routine as a subtest, on a copy of the trial.
+func (base trial) runEach(t *testing.T, routines []routine) {
+	for _, r := range routines {
+		t.Run(r.name, func(t *testing.T) {
+			base.T, base.routine = t, r.name
+			r.run(&base)
 		})
 	}
 }
