@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/gramstore/gramstore/algo"
+	"github.com/gramstore/gramstore/internal/base/guard"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/files/formats"
@@ -26,7 +27,8 @@ type CreateOptions struct {
 // Create stores the matrix of an oracle under url, and opens it. labels is nil,
 // or names each row. It fails with ErrExists if url holds a matrix, and refuses
 // one that is not finite, not symmetric, or has a diagonal that no psd matrix has.
-func Create(ctx context.Context, url string, a algo.Oracle, labels []string, opts CreateOptions) (*Matrix, error) {
+func Create(ctx context.Context, url string, a algo.Oracle, labels []string, opts CreateOptions) (_ *Matrix, err error) {
+	defer guard.Catch(&err)
 	if a == nil {
 		return nil, fmt.Errorf("%w: the oracle is nil", algo.ErrInvalid)
 	}
@@ -62,7 +64,7 @@ func Import(ctx context.Context, url string, files []string, opts CreateOptions)
 
 func create(ctx context.Context, url string, opts CreateOptions, write func(process.Resources, ingest.Target) (*ingest.Result, error)) (*Matrix, error) {
 	s := opts.resources()
-	result, err := write(s, ingest.Target{URL: url, DType: opts.DType})
+	result, err := guard.Value(func() (*ingest.Result, error) { return write(s, ingest.Target{URL: url, DType: opts.DType}) })
 	if err != nil {
 		s.Client.Close()
 		return nil, err
@@ -79,9 +81,10 @@ func create(ctx context.Context, url string, opts CreateOptions, write func(proc
 
 // Remove deletes a stored or attached matrix, or what an unfinished write left of
 // one. It deletes no other object, and never an attached file.
-func Remove(ctx context.Context, url string, opts Options) error {
+func Remove(ctx context.Context, url string, opts Options) (err error) {
+	defer guard.Catch(&err)
 	s := opts.resources()
 	defer s.Client.Close()
-	_, err := matrix.Remove(ctx, s, url, false, false)
+	_, err = matrix.Remove(ctx, s, url, false, false)
 	return err
 }

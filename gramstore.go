@@ -18,6 +18,7 @@ import (
 
 	"github.com/gramstore/gramstore/algo"
 	"github.com/gramstore/gramstore/internal/base/budget"
+	"github.com/gramstore/gramstore/internal/base/guard"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/matrix"
@@ -106,13 +107,13 @@ func Open(ctx context.Context, url string, opts Options) (*Matrix, error) {
 }
 
 func open(ctx context.Context, s process.Resources, url string, read formats.Options) (*Matrix, error) {
-	m, err := matrix.Open(ctx, s, url, read)
+	m, err := guard.Value(func() (*matrix.Matrix, error) { return matrix.Open(ctx, s, url, read) })
 	if err != nil {
 		s.Client.Close()
 		return nil, err
 	}
 	opened := &Matrix{m: m, client: s.Client, chosen: m.Rows}
-	opened.trace, err = m.ChosenTrace(ctx)
+	opened.trace, err = guard.Value(func() (float64, error) { return m.ChosenTrace(ctx) })
 	if err != nil {
 		return nil, errors.Join(err, opened.Close())
 	}
@@ -160,7 +161,8 @@ func (m *Matrix) Info() Info {
 
 // Labels returns the names of the rows, or nil if they have none. A GCTA or PLINK
 // ID is the family's and the individual's, with a tab between, and then any SID.
-func (m *Matrix) Labels(ctx context.Context) ([]string, error) {
+func (m *Matrix) Labels(ctx context.Context) (_ []string, err error) {
+	defer guard.Catch(&err)
 	labels, err := m.m.Labels(ctx)
 	return slices.Clone(selection.Pick(m.m.Rows, labels)), err
 }

@@ -54,6 +54,12 @@ func Do(f func() error) (err error) {
 	return f()
 }
 
+// Value is Do for a function that has a result.
+func Value[T any](f func() (T, error)) (_ T, err error) {
+	defer Catch(&err)
+	return f()
+}
+
 // Group is an errgroup.Group in which a panic counts as an error.
 type Group struct{ group *errgroup.Group }
 

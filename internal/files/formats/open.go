@@ -41,6 +41,11 @@ func Open(ctx context.Context, c *bucket.Client, urls []string, opt Options) (*M
 		return nil, err
 	}
 	o := &opener{client: c, opt: opt}
+	defer func() { // also after a panic
+		if o.staged != nil {
+			o.staged.Discard()
+		}
+	}()
 	err := o.open(ctx, urls)
 	if err == nil && o.staged != nil {
 		err = o.adoptStaged(ctx)
@@ -52,9 +57,6 @@ func Open(ctx context.Context, c *bucket.Client, urls []string, opt Options) (*M
 		err = o.settleRows(ctx)
 	}
 	if err != nil {
-		if o.staged != nil {
-			o.staged.Discard()
-		}
 		if len(urls) > 1 {
 			return nil, fmt.Errorf("%s and %d more: %w", urls[0], len(urls)-1, err)
 		}
@@ -62,6 +64,7 @@ func Open(ctx context.Context, c *bucket.Client, urls []string, opt Options) (*M
 	}
 	m := o.Matrix
 	m.Fingerprint = o.fingerprint()
+	o.staged = nil // the matrix owns the file now
 	return &m, nil
 }
 

@@ -156,13 +156,18 @@ func openConverted(ctx context.Context, s process.Resources, file *ingest.Input,
 	if err != nil {
 		return nil, fmt.Errorf("converting %s: %w; point --temp-dir at a disk with room", url, err)
 	}
+	defer func() {
+		if m == nil { // after an error or a panic
+			err = errors.Join(err, os.RemoveAll(dir))
+		}
+	}()
 	private := s.Private()
 	result, err := file.StoreWindow(ctx, private, ingest.Target{URL: dir})
 	if err == nil {
 		m, err = OpenStored(ctx, private, dir)
 	}
 	if err != nil {
-		return nil, errors.Join(err, os.RemoveAll(dir))
+		return nil, err
 	}
 	m.URL, m.tempDir, m.Warnings, m.Rows = url, dir, result.Warnings, file.Rows
 	return m, nil
