@@ -82,7 +82,7 @@ func (o *opener) open(ctx context.Context, urls []string) error {
 		urls = kept
 	}
 	if len(urls) == 1 {
-		return o.openOne(ctx, urls[0])
+		return o.openName(ctx, urls[0])
 	}
 	files := make([]*file, len(urls))
 	seen := map[string]bool{}

@@ -18,6 +18,7 @@ import (
 	"github.com/gramstore/gramstore/internal/files/ingest"
 	"github.com/gramstore/gramstore/internal/files/matrix"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
+	"github.com/gramstore/gramstore/internal/testing/hailtest"
 	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
 	"github.com/gramstore/gramstore/internal/testing/s3test"
 	"github.com/gramstore/gramstore/store"
@@ -43,6 +44,8 @@ var sources = []source{
 	{"npy in S3, attached", func(s *site) subject { return s.open(s.attach(s.upload(s.npy(4)))) }},
 	{"packed triangle", func(s *site) subject { return s.open(s.triangle("a.grm", 4)) }},
 	{"packed float64 triangle, attached", func(s *site) subject { return s.open(s.attach(s.triangle("a.rel", 8))) }},
+	{"Hail BlockMatrix in S3", func(s *site) subject { return s.open(s.hail(s.prefix() + ".bm")) }},
+	{"Hail BlockMatrix, imported", func(s *site) subject { return s.open(s.store(s.hail(s.dir()), s.dir(), 128, 32*s.row(8))) }},
 	{"square0", func(s *site) subject { return s.open(s.square0()) }},
 }
 
@@ -113,6 +116,15 @@ func (s *site) square0() string {
 		values = append(values, make([]byte, 4*(s.n-1-i))...)
 	}
 	return s.genetic("a.rel", values)
+}
+
+// hail writes the upper triangle, in blocks of 16 and frames of 40 values.
+func (s *site) hail(url string) string {
+	b, err := s.resources.Client.Open(url)
+	must(s, err)
+	hailtest.Matrix{N: s.n, BlockSize: 16, Entry: hailtest.Upper(s.entry), Stored: hailtest.UpperBand(s.n),
+		RowMajor: hailtest.Checkered, FrameBytes: 320}.Write(s, b, 0, s.n)
+	return url
 }
 
 func (s *site) upload(file string) string {

@@ -17,8 +17,10 @@ import (
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
+// MetadataKey is the file that makes a folder a BlockMatrix.
+const MetadataKey = "metadata.json"
+
 const (
-	metadataKey = "metadata.json"
 	successKey  = "_SUCCESS"
 	partsPrefix = "parts/"
 
@@ -49,18 +51,18 @@ type Matrix struct {
 
 // Open reads the metadata. Its error wraps bucket.ErrNotFound if there is none.
 func Open(ctx context.Context, b bucket.Bucket, memory int64) (*Matrix, error) {
-	info, err := b.Stat(ctx, metadataKey)
+	info, err := b.Stat(ctx, MetadataKey)
 	if err != nil {
 		return nil, err
 	}
 	if info.Size > maxMetadata {
-		return nil, fmt.Errorf("%s has %s, above the limit of %s; write the matrix with larger blocks", metadataKey, size.Decimal(info.Size), size.Flag(maxMetadata))
+		return nil, fmt.Errorf("%s has %s, above the limit of %s; write the matrix with larger blocks", MetadataKey, size.Decimal(info.Size), size.Flag(maxMetadata))
 	}
 	if need := metadataCopies * info.Size; need > memory {
-		return nil, fmt.Errorf("%w: reading %s takes %s; %s", fault.ErrMemory, metadataKey, size.Decimal(need), budget.Raise(need))
+		return nil, fmt.Errorf("%w: reading %s takes %s; %s", fault.ErrMemory, MetadataKey, size.Decimal(need), budget.Raise(need))
 	}
 	data := make([]byte, info.Size)
-	if err := b.ReadAt(ctx, bucket.Range{Key: metadataKey, Version: info.Version}, data); err != nil {
+	if err := b.ReadAt(ctx, bucket.Range{Key: MetadataKey, Version: info.Version}, data); err != nil {
 		return nil, err
 	}
 	meta, err := parseMetadata(data)

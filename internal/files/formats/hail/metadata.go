@@ -32,18 +32,18 @@ func (b blockID) mirror() blockID { return blockID{b.col, b.row} }
 func parseMetadata(data []byte) (*metadata, error) {
 	var m metadata
 	if err := json.Unmarshal(data, &m); err != nil {
-		return nil, fmt.Errorf("%s is not that of a Hail BlockMatrix (%w); copy it again", metadataKey, err)
+		return nil, fmt.Errorf("%s is not that of a Hail BlockMatrix (%w); copy it again", MetadataKey, err)
 	}
 	switch {
 	case m.BlockSize < 1 || m.BlockSize > maxBlockSize:
-		return nil, fmt.Errorf("%s needs a blockSize from 1 to %d, and has %d: it is not that of a Hail BlockMatrix", metadataKey, maxBlockSize, m.BlockSize)
+		return nil, fmt.Errorf("%s needs a blockSize from 1 to %d, and has %d: it is not that of a Hail BlockMatrix", MetadataKey, maxBlockSize, m.BlockSize)
 	case m.Rows != m.Cols:
 		return nil, fmt.Errorf("the BlockMatrix is %d x %d, not square; name a matrix of LD or kinship, not one of genotypes", m.Rows, m.Cols)
 	case m.Rows < 1 || m.Rows > rawfile.MaxN:
 		return nil, fmt.Errorf("n = %d is outside the limits, 1 to %d", m.Rows, rawfile.MaxN)
 	}
 	if err := m.checkBlocks(); err != nil {
-		return nil, fmt.Errorf("%s is damaged: %w; copy it again", metadataKey, err)
+		return nil, fmt.Errorf("%s is damaged: %w; copy it again", MetadataKey, err)
 	}
 	return &m, nil
 }

@@ -53,6 +53,9 @@ func (m *Matrix) Window(rows Span) (*Window, error) {
 	return w, nil
 }
 
+// N returns the order of the window.
+func (w *Window) N() int { return w.rows.Len() }
+
 // place returns the rows, or columns, of the Square that lie in the k-th row, or
 // column, of blocks.
 func (w *Window) place(k int) Span { return w.matrix.meta.span(k).within(w.rows).from(w.rows.Lo) }
