@@ -100,14 +100,20 @@ need_ports() {
 # spawn DIR NAME COMMAND... starts a server in its own process group, with its
 # output in DIR/NAME.log and its id in DIR/NAME.pid.
 spawn() {
-	local base=$1/$2
+	local home=$1 name=$2 base=$1/$2
 	shift 2
 	(
 		set -m
-		nohup "$@" </dev/null >>"$base.log" 2>&1 &
+		trap '' HUP # as nohup would, but with no second exec, during which ps shows no command line
+		"$@" </dev/null >>"$base.log" 2>&1 &
 		echo $! >"$base.pid"
 	)
+	await launched "$home" "$name" || true
 }
+
+# launched DIR NAME succeeds once a spawned process has become the server, or has ended.
+# Until then it is a copy of the shell, which running takes for a server that has exited.
+launched() { running "$1" "$2" || [[ $(ps -o state= -p "$(cat "$1/$2.pid")") != *[RSDUI]* ]]; }
 
 # running DIR NAME succeeds if the server is alive. Ids are reused, so the process
 # counts as ours only if its command line names DIR.
