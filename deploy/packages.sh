@@ -7,7 +7,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/lib.sh"
 PATH=$PATH:/usr/sbin
 
 missing=()
-for need in curl:curl gcc:gcc ps:procps node:nodejs npm:npm shellcheck:shellcheck flake8:flake8 mypy:mypy \
+for need in curl:curl openssl:openssl gcc:gcc ps:procps node:nodejs npm:npm shellcheck:shellcheck flake8:flake8 mypy:mypy \
 	slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge; do
 	command -v "${need%:*}" >/dev/null || missing+=("${need#*:}")
 done
