@@ -13,7 +13,7 @@ Needs Debian's slurmctld, slurmd, slurm-client and munge.
   slurm.sh stop [--purge] cancel its jobs and stop; --purge also deletes the logs
   slurm.sh check          only say whether this machine can run it
 
-  GRAMSTORE_SLURM_PORT    first of three ports (default 16817)
+  GRAMSTORE_SLURM_PORT    first of three ports (default 16817), or "any"
   GRAMSTORE_SLURM_DIR     state and logs (default ~/.local/state/gramstore/slurm)
 END
 }
@@ -57,6 +57,9 @@ SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory,CR_LLN
 DefMemPerCPU=256
+# A partition of a higher PriorityTier, if one is created, preempts the others.
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
 
 NodeName=node1 NodeHostname=$host NodeAddr=$loopback Port=$((port + 1)) CPUs=4 RealMemory=$memory
 NodeName=node2 NodeHostname=$host NodeAddr=$loopback Port=$((port + 2)) CPUs=4 RealMemory=$memory
@@ -100,6 +103,7 @@ start() {
 	[[ $dir =~ ^[[:alnum:]/._+@-]{1,80}$ ]] ||
 		die "Slurm needs a plain path of at most 80 characters, not '$dir'; set GRAMSTORE_SLURM_DIR"
 	stop
+	if [[ $port == any ]]; then port=$(free_ports 3); fi
 	need_ports "$port" 3 GRAMSTORE_SLURM_PORT
 	umask 077
 	state_dir "$dir" slurm

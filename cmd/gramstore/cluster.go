@@ -16,6 +16,7 @@ import (
 	"github.com/gramstore/gramstore/internal/exec/engine"
 	"github.com/gramstore/gramstore/internal/files/matrix"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
+	"github.com/gramstore/gramstore/internal/storage/login"
 )
 
 const maxWorkers = 10_000
@@ -37,6 +38,7 @@ func (c *clusterFlags) flags() *pflag.FlagSet {
 	f.DurationVar(&s.TimeLimit, "time-limit", 0, "for each task, such as 2h")
 	f.IntVar(&s.CPUs, "cpus", 0, "for each task")
 	f.Var((*byteSize)(&s.Memory), "task-memory", "to request for each task (default: --memory and some headroom)")
+	f.Var((*byteSize)(&s.Disk), "task-disk", "temporary space to request for each task")
 	f.IntVar(&c.retries, "task-retries", 2, "further attempts at a task that fails")
 	f.StringVar(&s.Partition, "partition", "", "Slurm: the partition's `NAME`")
 	f.StringVar(&s.Account, "account", "", "Slurm: the account's `NAME`")
@@ -89,6 +91,7 @@ func (a *app) useCluster(home string, ref *matrix.Ref, sources ...string) error 
 	if c.settings.Retries = c.retries; c.retries == 0 {
 		c.settings.Retries = -1
 	}
+	c.settings.Notify = a.note
 	e, err := engine.New(c.engine, c.settings)
 	if err != nil {
 		return usageError{err}
@@ -103,6 +106,12 @@ func (a *app) useCluster(home string, ref *matrix.Ref, sources ...string) error 
 		a.resources.Remote = a.driver
 	}
 	return err
+}
+
+// note tells of the scheduler's doings. They are no part of a result, as warnings are.
+func (a *app) note(text string) {
+	a.progress.clear()
+	fmt.Fprintln(a.stderr, "note:", text)
 }
 
 // jobName leaves out the flags that only say how to run, so that a rerun with more
@@ -122,8 +131,9 @@ func (a *app) jobName() string {
 func (a *app) workerCommandLine() ([]string, error) {
 	s3, binary, tempDir := a.shared.s3, a.cluster.binary, a.shared.tempDir
 	if a.cluster.engine == "kubernetes" {
-		s3.Endpoint = cmp.Or(s3.Endpoint, os.Getenv("AWS_ENDPOINT_URL_S3"), os.Getenv("AWS_ENDPOINT_URL"))
-		s3.Region = cmp.Or(s3.Region, os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION"))
+		var variables login.Profile
+		s3.Endpoint = cmp.Or(s3.Endpoint, variables.Endpoint("s3"))
+		s3.Region = cmp.Or(s3.Region, variables.Region())
 		binary, tempDir = cmp.Or(binary, "gramstore"), ""
 	}
 	if strings.Contains(s3.Endpoint, "@") {

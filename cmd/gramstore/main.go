@@ -35,12 +35,26 @@ const (
 const programBytes = 16 << 20
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	ctx := untilSignal()
 	a := &app{stdout: os.Stdout, stderr: os.Stderr, limitMemory: func(bytes int64) {
 		debug.SetMemoryLimit(bytes - programBytes)
 	}}
 	os.Exit(a.run(ctx, os.Args[1:]))
+}
+
+// untilSignal returns a context that Ctrl-C or SIGTERM ends. SIGTERM is how a time
+// limit or an eviction stops a driver, so it spares the tasks on a cluster.
+func untilSignal() context.Context {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	interrupted, stopInterrupts := signal.NotifyContext(ctx, os.Interrupt)
+	terminated, stopTerminations := signal.NotifyContext(ctx, syscall.SIGTERM)
+	context.AfterFunc(interrupted, func() { cancel(nil) })
+	context.AfterFunc(terminated, func() { cancel(engine.ErrDetach) })
+	context.AfterFunc(ctx, func() { // a second signal ends the process at once
+		stopInterrupts()
+		stopTerminations()
+	})
+	return ctx
 }
 
 // app is one run of the command.

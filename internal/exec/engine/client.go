@@ -14,7 +14,8 @@ import (
 
 const (
 	callTimeout   = 2 * time.Minute  // for one command of the scheduler's client
-	cancelTimeout = 3 * time.Second  // for cancelling a job on the way out
+	cancelTimeout = 15 * time.Second // for cancelling a job after an interrupt
+	longestPoll   = 5 * time.Second  // less than the time for which an evicted pod stays
 	outageLimit   = 10 * time.Minute // how long a scheduler may stay out of reach
 )
 
@@ -22,8 +23,11 @@ const (
 type client struct {
 	poll    time.Duration
 	outage  time.Duration
+	notify  func(string)
 	reached atomic.Bool // the scheduler has answered at least once
 }
+
+func newClient(s Settings) client { return client{poll: s.Poll, outage: outageLimit, notify: s.Notify} }
 
 // passing marks an error that may clear by itself.
 type passing struct{ error }
@@ -75,24 +79,27 @@ func (c *client) queried(err error) error {
 // watch calls step until it reports that the job is done, or fails for good.
 func (c *client) watch(ctx context.Context, step func(context.Context) (done bool, err error)) error {
 	start := time.Now()
-	healthy := start
+	healthy, told := start, false
 	for ctx.Err() == nil {
 		done, err := step(ctx)
 		switch {
 		case err == nil && done:
 			return nil
 		case err == nil:
-			healthy = time.Now()
+			healthy, told = time.Now(), false
 		case ctx.Err() != nil:
 			return ctx.Err()
 		case !errors.As(err, new(passing)) || !c.reached.Load():
 			return err
 		case time.Since(healthy) > c.outage:
 			return fmt.Errorf("the scheduler has been out of reach for %v: %w", c.outage, err)
+		case time.Since(healthy) > quietWait && !told:
+			told = true
+			c.notify(fmt.Sprintf("waiting up to %v for the scheduler: %v", c.outage, err))
 		}
 		wait := c.poll
 		if wait == 0 { // a twentieth of the time so far: prompt for short jobs, light on a shared controller
-			wait = min(max(time.Since(start)/20, 100*time.Millisecond), 10*time.Second)
+			wait = min(max(time.Since(start)/20, 100*time.Millisecond), longestPoll)
 		}
 		select {
 		case <-ctx.Done():
@@ -102,10 +109,32 @@ func (c *client) watch(ctx context.Context, step func(context.Context) (done boo
 	return ctx.Err()
 }
 
+// leave is the way out of a Run whose job is not finished: it detaches or abandons.
+func leave(ctx context.Context, cause error, env, cancel []string) error {
+	if errors.Is(context.Cause(ctx), ErrDetach) {
+		return detached{cause, shellLine(cancel)}
+	}
+	return abandon(ctx, cause, env, cancel)
+}
+
+type detached struct {
+	cause  error
+	cancel string // the command that ends the job
+}
+
+func (d detached) Error() string {
+	return "the tasks go on, and the same command adopts them; to stop them, run " + d.cancel
+}
+
+func (d detached) Unwrap() []error { return []error{d.cause, ErrLeftRunning} }
+
 // abandon cancels a job with the given command, even if ctx has ended, and returns cause.
 func abandon(ctx context.Context, cause error, env, command []string) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cancelTimeout)
-	defer cancel()
+	if ctx.Err() != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), cancelTimeout)
+		defer cancel()
+	}
 	if _, err := call(ctx, env, "", command[0], command[1:]...); err != nil {
 		return fmt.Errorf("%w; %w (%s): stop it with %s", cause, ErrLeftRunning, err.Error(), shellLine(command))
 	}

@@ -10,6 +10,8 @@ package engine
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"regexp"
@@ -21,13 +23,18 @@ import (
 // ExitPermanent is the exit status of a task that must not be retried.
 const ExitPermanent = 3
 
-// ErrLeftRunning says that Run gave up on a job, and could not cancel it.
+// ErrLeftRunning says that Run returned without cancelling its job.
 var ErrLeftRunning = errors.New("the job may still be running")
+
+// ErrDetach is a cause for ending Run's context. It leaves the job running, for a later
+// Run to adopt.
+var ErrDetach = errors.New("the driver was told to stop")
 
 // Job is an array of tasks that differ only in their index.
 type Job struct {
 	// Name is a DNS label of at most 50 characters. Equal names mean equal work:
-	// Run adopts a live job of the same name.
+	// Run adopts a live job of the same name, or replaces it if it was submitted with
+	// other settings.
 	Name    string
 	Tasks   int
 	Command []string          // the program and its arguments
@@ -41,8 +48,11 @@ type Settings struct {
 	TimeLimit time.Duration // for one attempt at one task
 	CPUs      int           // for one task
 	Memory    int64         // bytes to request for one task; default Job.Memory plus headroom
+	Disk      int64         // bytes of temporary space to request for one task
 	Retries   int           // further attempts at a failed task; default 2, negative for none
-	Poll      time.Duration // between status queries; by default it grows from 0.1 s to 10 s
+	Poll      time.Duration // between status queries; by default it grows from 0.1 s to 5 s
+	// Notify, if set, is told why tasks wait, and what the scheduler does to them.
+	Notify func(string)
 
 	// Slurm.
 	Partition string
@@ -65,7 +75,8 @@ type Engine interface {
 
 	// Run returns nil once every task has succeeded, and removes their logs. When a
 	// task fails for good it stops the others and returns a *TaskError. When ctx
-	// ends it cancels the job and returns an error that wraps ctx.Err().
+	// ends it cancels the job, unless the cause is ErrDetach, and returns an error
+	// that wraps ctx.Err().
 	Run(ctx context.Context, job Job) error
 
 	// Clean removes, as far as it can, what a job left that finished with no Run
@@ -75,9 +86,12 @@ type Engine interface {
 
 // New returns the engine named "slurm" or "kubernetes". It contacts no cluster.
 func New(name string, s Settings) (Engine, error) {
-	if s.TimeLimit < 0 || s.CPUs < 0 || s.Memory < 0 || s.Poll < 0 {
-		return nil, fmt.Errorf("time limit (%v), CPUs (%d), memory (%d) and poll interval (%v) must not be negative",
-			s.TimeLimit, s.CPUs, s.Memory, s.Poll)
+	if s.TimeLimit < 0 || s.CPUs < 0 || s.Memory < 0 || s.Disk < 0 || s.Poll < 0 {
+		return nil, fmt.Errorf("time limit (%v), CPUs (%d), memory (%d), disk (%d) and poll interval (%v) must not be negative",
+			s.TimeLimit, s.CPUs, s.Memory, s.Disk, s.Poll)
+	}
+	if s.Notify == nil {
+		s.Notify = func(string) {}
 	}
 	if s.Retries == 0 {
 		s.Retries = 2
@@ -114,6 +128,7 @@ type TaskError struct {
 	Task     int
 	Attempts int
 	Reason   string // how the last attempt ended, such as "exit status 3"
+	Advice   string // the flag to change, if the scheduler ended the task
 	Log      string // the log's path, or the kubectl command that prints it
 	Tail     string // the log's last lines, if it could be read
 }
@@ -124,7 +139,17 @@ func (e *TaskError) Error() string {
 	if line := lastWords(e.Tail); line != "" {
 		msg += ": " + line
 	}
+	if e.Advice != "" {
+		msg += "; " + e.Advice
+	}
 	return msg + "; log: " + e.Log
+}
+
+// fingerprint names what a submission asks for, so that a later driver can tell
+// whether it would ask for the same.
+func fingerprint(request ...string) string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q", request))
+	return hex.EncodeToString(sum[:8])
 }
 
 // tailLines is the most lines in TaskError.Tail.
@@ -175,10 +200,11 @@ func (j Job) values() []string {
 	return values
 }
 
+const mib = 1 << 20
+
 // mebibytes returns the memory to request for one task, or 0 for no request.
 // Schedulers kill a task at its limit, so a budget gets a quarter and 64 MiB on top.
 func (s Settings) mebibytes(j Job) int64 {
-	const mib = 1 << 20
 	switch {
 	case s.Memory > 0:
 		return ceilDiv(s.Memory, mib)

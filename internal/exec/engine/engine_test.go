@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 )
@@ -67,7 +68,7 @@ func TestTaskIndex(t *testing.T) {
 func TestOutage(t *testing.T) {
 	down := passing{errors.New("down")}
 	calls := 0
-	c := &client{poll: time.Microsecond, outage: time.Hour}
+	c := &client{poll: time.Microsecond, outage: time.Hour, notify: func(string) {}}
 	thirdTime := func(context.Context) (bool, error) {
 		if calls++; calls < 3 {
 			return false, down
@@ -90,12 +91,15 @@ const awkward = "a b 'c' \"d\" $HOME $(VALUE) $$ `e` %a %% \\ ; * é\r\n#PBS -q 
 
 // testRuns is the acceptance suite of an engine. Its tasks see SECRET=swordfish.
 func testRuns(t *testing.T, name string, s Settings) {
+	var cases sync.WaitGroup // they mostly wait, so more run at once than t.Parallel would allow
+	defer cases.Wait()
 	run := func(title string, test func(*testing.T, Engine, *fixture)) {
-		t.Run(title, func(t *testing.T) {
-			t.Parallel()
-			s, f := s, newFixture(t)
-			s.LogDir = f.path("logs " + awkward)
-			test(t, newEngine(t, name, s), f)
+		cases.Go(func() {
+			t.Run(title, func(t *testing.T) {
+				s, f := s, newFixture(t)
+				s.LogDir = f.path("logs " + awkward)
+				test(t, newEngine(t, name, s), f)
+			})
 		})
 	}
 	run("text stays data", func(t *testing.T, e Engine, f *fixture) {
@@ -168,6 +172,23 @@ func testRuns(t *testing.T, name string, s Settings) {
 		check(t, wait())
 		f.wantStarts(1, 1)
 	})
+	run("a detached job is adopted", func(t *testing.T, e Engine, f *fixture) {
+		ctx, cancel := context.WithCancelCause(t.Context())
+		defer cancel(nil)
+		job := f.job(1, `until [ -e go ]; do sleep 0.05; done`)
+		wait := background(ctx, e, job)
+		f.await("starts0")
+		cancel(ErrDetach)
+		if err := wait(); !errors.Is(err, context.Canceled) || !errors.Is(err, ErrLeftRunning) {
+			t.Fatalf("got %v", err)
+		}
+		e.(interface{ forget() }).forget()
+		wait = background(t.Context(), e, job)
+		eventually(t, "the first query", e.(interface{ answered() bool }).answered)
+		check(t, os.WriteFile(f.path("go"), nil, 0o600))
+		check(t, wait())
+		f.wantStarts(1)
+	})
 	run("a job that has ended is not adopted", func(t *testing.T, e Engine, f *fixture) {
 		job := f.job(1, `[ $attempt != 1 ] || exit 3`)
 		wantError(t, e.Run(t.Context(), job), "exit status 3")
@@ -178,6 +199,7 @@ func testRuns(t *testing.T, name string, s Settings) {
 }
 
 func (c *client) answered() bool { return c.reached.Load() }
+func (c *client) forget()        { c.reached.Store(false) }
 
 // fixture is a directory in which the tasks of one job leave their traces.
 type fixture struct {

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"path"
 	"regexp"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -16,7 +15,6 @@ import (
 type kubernetes struct {
 	Settings
 	client
-	grace time.Duration // how long pods may be unable to start
 }
 
 var objectName = regexp.MustCompile(`^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$`)
@@ -35,48 +33,7 @@ func newKubernetes(s Settings) (Engine, error) {
 			return nil, fmt.Errorf("the %s must be the name of a Kubernetes object: lower-case letters, digits, '-' and '.'", f[0])
 		}
 	}
-	return &kubernetes{s, client{poll: s.Poll, outage: outageLimit}, time.Minute}, nil
-}
-
-// jobState is the part of a batch/v1 Job that Run reads.
-type jobState struct {
-	Metadata struct{ UID, DeletionTimestamp string }
-	Status   struct {
-		Active, Ready, Succeeded, Failed int
-		FailedIndexes                    string
-		Conditions                       []struct{ Type, Status, Reason, Message string }
-	}
-}
-
-// condition reports whether a condition of either type holds, and why.
-func (j *jobState) condition(early, final string) (why string, ok bool) {
-	for _, c := range j.Status.Conditions {
-		if c.Status == "True" && (c.Type == early || c.Type == final) {
-			return cmp.Or(c.Message, c.Reason), true
-		}
-	}
-	return "", false
-}
-
-// podState is the part of a Pod that Run reads.
-type podState struct {
-	Metadata struct {
-		Name        string
-		Annotations map[string]string
-	}
-	Status struct {
-		Phase, Reason     string
-		ContainerStatuses []struct {
-			Name  string
-			State struct {
-				Waiting    struct{ Reason, Message string }
-				Terminated struct {
-					ExitCode int
-					Reason   string
-				}
-			}
-		}
-	}
+	return &kubernetes{s, newClient(s)}, nil
 }
 
 // kubernetesRun is the progress of one job.
@@ -84,9 +41,16 @@ type kubernetesRun struct {
 	*kubernetes
 	job       Job
 	manifest  string
-	uid       string    // of the Job, once created or adopted
-	submitted bool      // the cluster may hold work to cancel
-	stuck     time.Time // since when pods have been unable to start
+	request   string // the manifest's fingerprint
+	uid       string // of the Job, once created or adopted
+	submitted bool   // the cluster may hold work to cancel
+
+	waiting   waiting
+	looked    time.Time       // when the pods were last listed
+	proven    bool            // some pod has run
+	refusal   event           // the controller's last failure to create a pod
+	disrupted map[string]bool // the pods that the cluster has stopped
+	evictions map[int]int     // by task
 }
 
 // Run creates the Job and leaves retries to its controller. A Job that succeeds is
@@ -96,12 +60,13 @@ func (k *kubernetes) Run(ctx context.Context, job Job) error {
 	if err != nil {
 		return err
 	}
-	r := &kubernetesRun{kubernetes: k, job: job, manifest: manifest}
+	r := &kubernetesRun{kubernetes: k, job: job, manifest: manifest, request: k.fingerprint(job),
+		waiting: waiting{job: job.Name, notify: k.Notify}, disrupted: map[string]bool{}, evictions: map[int]int{}}
 	err = k.watch(ctx, r.step)
 	if err == nil {
 		k.Clean(ctx, job)
 	} else if r.submitted {
-		err = abandon(ctx, err, nil, r.deletion())
+		err = leave(ctx, err, nil, r.deletion())
 	}
 	return err
 }
@@ -144,8 +109,8 @@ func (r *kubernetesRun) step(ctx context.Context) (bool, error) {
 	if err := r.queried(r.kubectl(ctx, &state, "", "get", "job", r.job.Name, "--ignore-not-found")); err != nil {
 		return false, err
 	}
-	_, complete := state.condition("SuccessCriteriaMet", "Complete")
-	why, failed := state.condition("FailureTarget", "Failed")
+	_, complete := state.Status.Conditions.holds("SuccessCriteriaMet", "Complete")
+	why, failed := state.Status.Conditions.holds("FailureTarget", "Failed")
 	leaving := state.Metadata.DeletionTimestamp != ""
 	if r.uid == "" {
 		switch {
@@ -154,8 +119,10 @@ func (r *kubernetesRun) step(ctx context.Context) (bool, error) {
 		case leaving:
 			return false, nil
 		case complete || failed: // an earlier run's, whose output may be gone
-			_, err := call(ctx, nil, "", "kubectl", r.deletion()[1:]...)
-			return false, err
+			return false, r.remove(ctx)
+		case state.Metadata.Annotations[requestNote] != r.request:
+			r.Notify(fmt.Sprintf("job %s was queued with other settings, and is submitted anew", r.job.Name))
+			return false, r.remove(ctx)
 		}
 		r.uid, r.submitted = state.Metadata.UID, true
 	}
@@ -169,7 +136,12 @@ func (r *kubernetesRun) step(ctx context.Context) (bool, error) {
 		r.submitted = false // its controller stops the other tasks
 		return false, r.failure(ctx, &state, why)
 	}
-	return false, r.checkStart(ctx, &state)
+	return false, r.checkPending(ctx, &state)
+}
+
+func (r *kubernetesRun) remove(ctx context.Context) error {
+	_, err := call(ctx, nil, "", "kubectl", r.deletion()[1:]...)
+	return err
 }
 
 func (r *kubernetesRun) create(ctx context.Context) error {
@@ -178,50 +150,9 @@ func (r *kubernetesRun) create(ctx context.Context) error {
 	if err != nil && strings.Contains(err.Error(), "AlreadyExists") {
 		return passing{err} // the next step adopts it
 	}
-	r.uid = state.Metadata.UID
+	r.uid, r.looked = state.Metadata.UID, time.Now()
 	r.submitted = r.submitted || err == nil || errors.As(err, new(passing))
 	return err
-}
-
-// pods lists the Job's pods. They only explain its state, so a failure gives none.
-func (r *kubernetesRun) pods(ctx context.Context) []podState {
-	var list struct{ Items []podState }
-	_ = r.kubectl(ctx, &list, "", "get", "pods", "--selector=batch.kubernetes.io/controller-uid="+r.uid)
-	return list.Items
-}
-
-// checkStart fails a job whose pods stay unable to start, as with a wrong image,
-// Secret or service account. Kubernetes would keep trying for ever.
-func (r *kubernetesRun) checkStart(ctx context.Context, state *jobState) error {
-	why := ""
-	switch s := state.Status; {
-	case s.Active+s.Succeeded+s.Failed == 0:
-		var events struct{ Items []struct{ Message string } }
-		_ = r.kubectl(ctx, &events, "", "get", "events", "--field-selector=reason=FailedCreate,involvedObject.uid="+r.uid)
-		for _, e := range events.Items {
-			if !strings.Contains(e.Message, "exceeded quota") { // that is a queue, not a fault
-				why = e.Message
-			}
-		}
-	case s.Active > s.Ready:
-		for _, pod := range r.pods(ctx) {
-			for _, c := range pod.Status.ContainerStatuses {
-				switch w := c.State.Waiting; w.Reason {
-				case "ErrImagePull", "ImagePullBackOff", "ErrImageNeverPull", "InvalidImageName", "CreateContainerConfigError":
-					why = w.Reason + ": " + w.Message
-				}
-			}
-		}
-	}
-	switch {
-	case why == "":
-		r.stuck = time.Time{}
-	case r.stuck.IsZero():
-		r.stuck = time.Now()
-	case time.Since(r.stuck) > r.grace:
-		return fmt.Errorf("the pods of job %s cannot start: %s", r.job.Name, lastWords(why))
-	}
-	return nil
 }
 
 // failure describes a failed Job by the last attempt at its first failed index.
@@ -231,10 +162,11 @@ func (r *kubernetesRun) failure(ctx context.Context, state *jobState, why string
 		return fmt.Errorf("job %s failed: %s; see %s", r.job.Name, why, shellLine(r.command("describe", "job", r.job.Name)))
 	}
 	var last *podState
-	for _, pod := range r.pods(ctx) {
-		notes := pod.Metadata.Annotations
-		before, _ := strconv.Atoi(notes["batch.kubernetes.io/job-index-failure-count"])
-		if notes["batch.kubernetes.io/job-completion-index"] == strconv.Itoa(e.Task) && pod.Status.Phase == "Failed" && before >= e.Attempts {
+	pods, _ := r.pods(ctx) // they only add detail
+	for _, pod := range pods {
+		before := pod.note("job-index-failure-count")
+		_, ignored := pod.Status.Conditions.holds("DisruptionTarget")
+		if pod.task() == e.Task && pod.Status.Phase == "Failed" && !ignored && before >= e.Attempts {
 			last, e.Attempts = &pod, before+1
 		}
 	}
@@ -253,6 +185,17 @@ func (r *kubernetesRun) failure(ctx context.Context, state *jobState, why string
 		}
 	}
 	e.Reason = cmp.Or(last.Status.Reason, e.Reason) // such as DeadlineExceeded
+	switch e.Reason {
+	case "OOMKilled":
+		e.Advice = moreMemory
+	case "DeadlineExceeded":
+		e.Advice = moreTime
+	case "Evicted": // for passing a limit of its own, which counts as a failure
+		e.Reason += ": " + strings.TrimSuffix(lastWords(last.Status.Message), ".")
+		e.Advice = evictionAdvice(last.Status.Message)
+	case "StartError":
+		e.Advice = "check --image and --worker-binary"
+	}
 	logs := r.command("logs", last.Metadata.Name, "--container="+containerName)
 	e.Log = shellLine(logs)
 	out, _ := call(ctx, nil, "", "kubectl", append(logs[1:], fmt.Sprint("--tail=", tailLines))...)

@@ -14,8 +14,9 @@ import (
 
 const (
 	containerName = "task"
-	nonRootUser   = 65532          // the user of the image in deploy/
-	keepFinished  = 24 * time.Hour // how long a failed Job and its logs stay
+	requestNote   = "gramstore/request" // the annotation that holds a Job's fingerprint
+	nonRootUser   = 65532               // the user of the image in deploy/
+	keepFinished  = 24 * time.Hour      // how long a failed Job and its logs stay
 )
 
 // object is a piece of a manifest. The tests hold it to the k8s.io/api types,
@@ -32,16 +33,29 @@ func (k *kubernetes) Render(job Job) (string, error) {
 			return "", fmt.Errorf("job %s: %q is not UTF-8, which Kubernetes requires", job.Name, s)
 		}
 	}
+	manifest := k.manifest(job)
+	manifest["metadata"].(object)["annotations"] = object{requestNote: k.fingerprint(job)}
+	var b strings.Builder
+	enc := json.NewEncoder(&b)
+	enc.SetEscapeHTML(false)
+	enc.SetIndent("", "  ")
+	err := enc.Encode(manifest)
+	return b.String(), err
+}
+
+// fingerprint leaves out the namespace, which can be named or be the context's.
+func (k *kubernetes) fingerprint(job Job) string {
+	spec, _ := json.Marshal(k.manifest(job)["spec"]) // maps of plain values always encode
+	return fingerprint(string(spec))
+}
+
+func (k *kubernetes) manifest(job Job) object {
 	labels := object{"app.kubernetes.io/name": "gramstore", "app.kubernetes.io/component": "task"}
 	metadata := object{"name": job.Name, "labels": labels}
 	if k.Namespace != "" {
 		metadata["namespace"] = k.Namespace
 	}
-	var b strings.Builder
-	enc := json.NewEncoder(&b)
-	enc.SetEscapeHTML(false)
-	enc.SetIndent("", "  ")
-	err := enc.Encode(object{
+	return object{
 		"apiVersion": "batch/v1",
 		"kind":       "Job",
 		"metadata":   metadata,
@@ -53,14 +67,13 @@ func (k *kubernetes) Render(job Job) (string, error) {
 			"maxFailedIndexes":        0,
 			"ttlSecondsAfterFinished": int(keepFinished.Seconds()),
 			"podFailurePolicy": object{"rules": []object{
-				// An eviction is no fault of the task.
+				// An eviction is no fault of the task. The driver bounds their number.
 				{"action": "Ignore", "onPodConditions": []object{{"type": "DisruptionTarget", "status": "True"}}},
 				{"action": "FailIndex", "onExitCodes": object{"containerName": containerName, "operator": "In", "values": []int{ExitPermanent}}},
 			}},
 			"template": object{"metadata": object{"labels": labels}, "spec": k.pod(job)},
 		},
-	})
-	return b.String(), err
+	}
 }
 
 func (k *kubernetes) pod(job Job) object {
@@ -119,6 +132,9 @@ func (k *kubernetes) container(job Job) object {
 	if k.CPUs > 0 {
 		requests["cpu"] = strconv.Itoa(k.CPUs)
 		limits["cpu"] = requests["cpu"] // Go sizes its thread pool by the limit
+	}
+	if k.Disk > 0 {
+		requests["ephemeral-storage"] = fmt.Sprint(ceilDiv(k.Disk, mib), "Mi")
 	}
 	c := object{
 		"name":      containerName,

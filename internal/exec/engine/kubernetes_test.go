@@ -3,7 +3,6 @@ package engine
 import (
 	"bytes"
 	"os"
-	"path/filepath"
 	"testing"
 	"time"
 
@@ -16,7 +15,7 @@ import (
 
 func TestKubernetesManifest(t *testing.T) {
 	e := newEngine(t, "kubernetes", Settings{Namespace: "lab", Image: "img:1", ServiceAccount: "sa", Secret: "s3",
-		Volume: "data:/mnt/a b", CPUs: 2, TimeLimit: 90 * time.Second, Retries: -1})
+		Volume: "data:/mnt/a b", CPUs: 2, Disk: 3 << 30, TimeLimit: 90 * time.Second, Retries: -1})
 	text, err := e.Render(Job{Name: "scan", Tasks: 5, Command: []string{"gramstore", "$(A)"}, Memory: 256 << 20})
 	check(t, err)
 	var job batchv1.Job
@@ -38,6 +37,7 @@ func TestKubernetesManifest(t *testing.T) {
 		"argument":        {c.Command[1], "$$(A)"},
 		"secret":          {c.EnvFrom[0].SecretRef.Name, "s3"},
 		"memory":          {c.Resources.Limits.Memory().String(), "384Mi"},
+		"disk":            {c.Resources.Requests.StorageEphemeral().String(), "3Gi"},
 		"CPUs":            {c.Resources.Requests.Cpu().String(), "2"},
 	} {
 		if pair[0] != pair[1] {
@@ -59,7 +59,7 @@ func TestDeployedObjects(t *testing.T) {
 		driver  batchv1.Job
 	)
 	for file, objects := range map[string][]any{"rbac.yaml": {&account, &role, &binding}, "driver.yaml": {&driver}} {
-		data, err := os.ReadFile(filepath.Join("..", "..", "deploy", "kubernetes", file))
+		data, err := os.ReadFile(enginetest.Deployed("kubernetes", file))
 		check(t, err)
 		docs := bytes.Split(data, []byte("\n---\n"))
 		if len(docs) != len(objects) {
@@ -79,6 +79,15 @@ func TestKubernetes(t *testing.T) {
 	testRuns(t, "kubernetes", Settings{Image: "img", Secret: "s3"})
 }
 
+// The driver has only the shipped role. The Job controller pauses before each retry.
+func TestKubernetesControlPlane(t *testing.T) {
+	namespace := enginetest.Kubernetes(t)
+	namespace.SetSecret("s3", map[string]string{"SECRET": "swordfish"})
+	t.Setenv("KUBECONFIG", namespace.Kubeconfig)
+	t.Setenv("KUBECACHEDIR", t.TempDir())
+	testRuns(t, "kubernetes", Settings{Image: "img", Secret: "s3"})
+}
+
 func TestKubernetesFaults(t *testing.T) {
 	cluster := enginetest.FakeKubectl(t)
 	settings := Settings{Image: "img", Namespace: "lab", Context: "my cluster"}
@@ -93,13 +102,6 @@ func TestKubernetesFaults(t *testing.T) {
 		if n := len(cluster.Created()); n != 1 {
 			t.Errorf("created %d Jobs, want 1", n)
 		}
-	})
-	t.Run("pods that cannot start", func(t *testing.T) {
-		s := settings
-		s.Secret = "absent"
-		e := newEngine(t, "kubernetes", s)
-		e.(*kubernetes).grace = 0
-		wantError(t, e.Run(t.Context(), newFixture(t).job(2, "")), `secret "absent" not found`)
 	})
 	t.Run("a deleted Job", func(t *testing.T) {
 		f := newFixture(t)

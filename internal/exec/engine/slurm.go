@@ -24,31 +24,14 @@ func newSlurm(s Settings) (Engine, error) {
 		return nil, fmt.Errorf("log directory %q: %w", s.LogDir, err)
 	}
 	s.LogDir = dir
-	return &slurm{s, client{poll: s.Poll, outage: outageLimit}}, nil
-}
-
-// element identifies one attempt: a task of one job array.
-type element struct{ array, task int }
-
-// record is what squeue knows of an element.
-type record struct {
-	state  string
-	wait   int // the script's status, as wait(2) encodes it
-	reason string
-}
-
-func (r record) live() bool {
-	switch r.state {
-	case "COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "OUT_OF_MEMORY", "NODE_FAIL", "PREEMPTED", "BOOT_FAIL", "DEADLINE":
-		return false
-	}
-	return true
+	return &slurm{s, newClient(s)}, nil
 }
 
 // slurmTask is the progress of one task.
 type slurmTask struct {
-	array    int // the array that holds its current attempt, or 0
-	attempts int // those that this driver submitted
+	array    int    // the array that holds its current attempt, or 0
+	attempts int    // those that this driver submitted, less the preempted
+	state    string // the attempt's last known before it began to end, if any
 	done     bool
 }
 
@@ -57,8 +40,11 @@ type slurmRun struct {
 	*slurm
 	job       Job
 	env       []string
+	comment   string // marks the arrays that ask for what this run would
 	tasks     []slurmTask
-	submitted bool // the scheduler may hold work to cancel
+	waiting   waiting
+	settled   map[int]bool // the arrays that this run has submitted or cancelled
+	submitted bool         // the scheduler may hold work to cancel
 }
 
 // Run submits the job as an array, and each task that fails as a further array.
@@ -69,14 +55,25 @@ func (s *slurm) Run(ctx context.Context, job Job) error {
 	if err := s.checkLogDir(); err != nil {
 		return fmt.Errorf("cannot write task logs: %w; choose a directory that the nodes share", err)
 	}
-	r := &slurmRun{slurm: s, job: job, env: s.environ(job), tasks: make([]slurmTask, job.Tasks)}
+	if clusters := namedClusters(); strings.Contains(clusters, ",") || clusters == "all" {
+		return fmt.Errorf("SBATCH_CLUSTERS or SLURM_CLUSTERS is %q, but a job can be followed on one cluster only: name one, or unset it", clusters)
+	}
+	r := s.newRun(job)
 	err := s.watch(ctx, r.step)
-	if err == nil {
+	switch {
+	case err == nil:
 		s.removeLogs(job)
-	} else if r.submitted {
-		err = abandon(ctx, err, r.env, append([]string{"scancel"}, r.selector()...))
+	case r.submitted:
+		err = leave(ctx, err, r.env, r.cancellation())
+	case namedClusters() != "":
+		err = fmt.Errorf("%w (SBATCH_CLUSTERS or SLURM_CLUSTERS names the cluster %s: unset it to use the local one)", err, namedClusters())
 	}
 	return err
+}
+
+func (s *slurm) newRun(job Job) *slurmRun {
+	return &slurmRun{slurm: s, job: job, env: s.environ(job), comment: s.comment(job),
+		tasks: make([]slurmTask, job.Tasks), settled: map[int]bool{}, waiting: waiting{job: job.Name, notify: s.Notify}}
 }
 
 // Clean implements Engine.
@@ -94,8 +91,12 @@ func (s *slurm) checkLogDir() error {
 	return os.Remove(f.Name())
 }
 
-func (r *slurmRun) selector() []string {
-	return []string{"--user=" + strconv.Itoa(os.Getuid()), "--name=" + r.job.Name}
+func (r *slurmRun) cancellation() []string {
+	command := []string{"scancel"}
+	if cluster := namedClusters(); cluster != "" {
+		command = append(command, "--clusters="+cluster)
+	}
+	return append(command, r.selector()...)
 }
 
 // step compares the queue with what is left to do, and submits what is missing.
@@ -104,7 +105,9 @@ func (r *slurmRun) step(ctx context.Context) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	r.adopt(queue)
+	if err := r.adopt(ctx, queue); err != nil {
+		return false, err
+	}
 	var missing []int
 	done := true
 	for i := range r.tasks {
@@ -122,51 +125,46 @@ func (r *slurmRun) step(ctx context.Context) (bool, error) {
 	if len(missing) > 0 {
 		return false, r.submit(ctx, missing)
 	}
-	return done, nil
-}
-
-// queue lists every element of the job's name that the controller remembers.
-func (r *slurmRun) queue(ctx context.Context) (map[element]record, error) {
-	out, err := call(ctx, r.env, "", "squeue", append(r.selector(), "--noheader", "--all", "--array", "--states=all",
-		"--Format=ArrayJobID:20 ,ArrayTaskID:20 ,State:20 ,exit_code:20 ,Reason:40")...)
-	if err := r.queried(err); err != nil {
-		return nil, err
-	}
-	queue := make(map[element]record)
-	for line := range strings.Lines(string(out)) {
-		var e element
-		var rec record
-		// Lines that do not parse are jobs of this name that are not arrays.
-		if n, _ := fmt.Sscan(line, &e.array, &e.task, &rec.state, &rec.wait, &rec.reason); n >= 4 && e.task < len(r.tasks) {
-			queue[e] = rec
-		}
-	}
-	return queue, nil
+	return done, r.checkPending(ctx, queue)
 }
 
 // adopt takes over live arrays that this run does not know: those of a driver that
-// died, or of an sbatch whose answer was lost. Arrays that have ended are history,
-// and what they wrote may be gone.
-func (r *slurmRun) adopt(queue map[element]record) {
+// died, or of an sbatch whose answer was lost. It cancels those that ask for something
+// else. Arrays that have ended are history, and what they wrote may be gone.
+func (r *slurmRun) adopt(ctx context.Context, q queue) error {
 	live := make(map[int]bool)
-	for e, rec := range queue {
-		live[e.array] = live[e.array] || rec.live()
+	for e, rec := range q {
+		switch {
+		case !rec.live() || e.task == wholeArray:
+		case rec.comment == r.comment:
+			live[e.array] = true
+		case rec.state != "COMPLETING" && !r.settled[e.array]:
+			if _, err := call(ctx, r.env, "", "scancel", strconv.Itoa(e.array)); err != nil {
+				return fmt.Errorf("cancelling the array %d of an earlier run: %w", e.array, err)
+			}
+			r.settled[e.array] = true
+			r.Notify(fmt.Sprintf("job %s was queued with other settings, and is submitted anew", r.job.Name))
+		}
 	}
-	for e, rec := range queue {
-		if t := &r.tasks[e.task]; t.array == 0 && live[e.array] && (rec.live() || rec.state == "COMPLETED") {
-			t.array = e.array
+	for e, rec := range q {
+		usable := live[e.array] && (rec.live() || rec.state == "COMPLETED")
+		if usable && e.task >= 0 && e.task < len(r.tasks) && r.tasks[e.task].array == 0 {
+			r.tasks[e.task].array, r.tasks[e.task].state = e.array, ""
 			r.submitted = true
 		}
 	}
+	return nil
 }
 
 // review settles an attempt that has ended: its task is done, free to be submitted
 // again, or the end of the job.
-func (r *slurmRun) review(e element, queue map[element]record) error {
-	t := &r.tasks[e.task]
-	rec, known := queue[e]
-	if known && rec.live() {
-		return r.checkStart(rec)
+func (r *slurmRun) review(e element, q queue) error {
+	t, rec := &r.tasks[e.task], q.find(e)
+	if rec.live() {
+		if rec.state != "COMPLETING" {
+			t.state = rec.state
+		}
+		return nil
 	}
 	if rec.state == "COMPLETED" {
 		t.done = true
@@ -177,56 +175,60 @@ func (r *slurmRun) review(e element, queue map[element]record) error {
 	if rec.state == "FAILED" && rec.wait != 0 && rec.wait&0xff == 0 {
 		status = rec.wait >> 8
 	}
-	if !known && status == 0 {
+	_, err := os.Stat(log)
+	logged, forgotten := err == nil, rec.state == ""
+	// A task that is cancelled while it is pending leaves no record of its own.
+	struckOff := forgotten && t.state == "PENDING" && !logged && q.remembers(e.array)
+	// An attempt that was already ending when it was adopted was cancelled by its own driver.
+	cancelled := rec.state == "CANCELLED" && t.state != "" || struckOff
+	switch {
+	case forgotten && status == 0:
 		t.done = true
 		return nil
-	}
-	// An adopted attempt is not held against the task: it ran with another driver's
-	// environment, or was cancelled as that driver left.
-	if t.attempts == 0 || t.attempts <= r.Retries && status != ExitPermanent {
+	case rec.preempted:
+		r.Notify(fmt.Sprintf("task %d of %s was preempted, and will run again", e.task, r.job.Name))
+		t.array, t.attempts = 0, max(0, t.attempts-1)
+		return nil
+	case cancelled:
+		return fmt.Errorf("job %s was cancelled in Slurm, as by scancel, before it finished; run the command again to resume", r.job.Name)
+	case t.attempts == 0: // it was adopted, and ran with another driver's environment
+		t.array = 0
+		return nil
+	case t.attempts <= r.Retries && status != ExitPermanent:
 		t.array = 0
 		return nil
 	}
-	reason := "Slurm state " + rec.state
+	failure := &TaskError{Job: r.job.Name, Task: e.task, Attempts: t.attempts, Reason: "Slurm state " + rec.state, Log: log, Tail: tail}
 	switch {
-	case status > 0 && (!known || rec.state == "FAILED"):
-		reason = fmt.Sprint("exit status ", status)
-	case !known:
-		reason = "gone from the queue with no exit status in its log"
+	case status > 0 && (forgotten || rec.state == "FAILED"):
+		failure.Reason = fmt.Sprint("exit status ", status)
+	case forgotten:
+		failure.Reason = "gone from the queue with no exit status in its log"
+	case rec.state == "TIMEOUT":
+		failure.Advice = moreTime
+	case rec.state == "OUT_OF_MEMORY":
+		failure.Advice = moreMemory
 	}
-	if _, err := os.Stat(log); err != nil {
-		log += " (missing here: is the directory shared with the nodes?)"
+	if !logged {
+		failure.Log += " (missing here: is the directory shared with the nodes?)"
 	}
-	return &TaskError{Job: r.job.Name, Task: e.task, Attempts: t.attempts, Reason: reason, Log: log, Tail: tail}
-}
-
-// checkStart fails a job that Slurm has accepted but would leave pending for ever.
-// With several partitions the reason is that of one, and another may take the job.
-func (r *slurmRun) checkStart(rec record) error {
-	switch {
-	case rec.state != "PENDING" || strings.Contains(r.Partition, ","):
-		return nil
-	case rec.reason == "PartitionTimeLimit":
-		return fmt.Errorf("job %s cannot start: its time limit is above the partition's; lower it or choose another partition", r.job.Name)
-	case strings.Contains(rec.reason, "PerJob"): // such as QOSMaxWallDurationPerJobLimit
-		return fmt.Errorf("job %s cannot start: a task asks for more than one job may have (%s); lower its time limit, CPUs or memory", r.job.Name, rec.reason)
-	}
-	return nil
+	return failure
 }
 
 func (r *slurmRun) submit(ctx context.Context, tasks []int) error {
 	r.submitted = true
 	out, err := call(ctx, r.env, r.script(r.job, tasks), "sbatch", "--parsable")
 	if err != nil {
-		return err
+		return r.adviseOn(ctx, err)
 	}
 	id, _, _ := strings.Cut(lastWords(string(out)), ";") // "ID" or "ID;CLUSTER"
 	array, err := strconv.Atoi(id)
 	if err != nil || array <= 0 {
 		return fmt.Errorf("sbatch printed %q, not a job id", out)
 	}
+	r.settled[array] = true
 	for _, i := range tasks {
-		r.tasks[i].array = array
+		r.tasks[i].array, r.tasks[i].state = array, "PENDING"
 		r.tasks[i].attempts++
 	}
 	return nil

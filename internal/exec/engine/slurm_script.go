@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -26,11 +27,24 @@ func (s *slurm) Render(job Job) (string, error) {
 }
 
 // script returns the batch script for some tasks, in ascending order.
+func (s *slurm) script(job Job, tasks []int) string {
+	return s.scriptWith(job, ranges(tasks), s.comment(job))
+}
+
+// comment is the fingerprint of the job's script, and of the variables that sbatch
+// reads as further options.
+func (s *slurm) comment(job Job) string {
+	request := slices.DeleteFunc(s.environ(job), func(v string) bool { return !strings.HasPrefix(v, "SBATCH_") })
+	slices.Sort(request)
+	return "gramstore-" + fingerprint(append(request, s.scriptWith(job, strconv.Itoa(job.Tasks), ""))...)
+}
+
+// scriptWith returns the batch script with the given --array and --comment.
 //
 // The script opens its own log, since --output cannot name every path, and ends it
 // with the exit status, which thus outlives the controller's record of the job.
 // Slurm's own requeueing is off: it waits minutes and counts no attempts.
-func (s *slurm) script(job Job, tasks []int) string {
+func (s *slurm) scriptWith(job Job, array, comment string) string {
 	var b strings.Builder
 	option := func(name, value string) {
 		if value == "" {
@@ -43,7 +57,8 @@ func (s *slurm) script(job Job, tasks []int) string {
 	}
 	b.WriteString("#!/bin/sh\n")
 	option("job-name", job.Name)
-	option("array", ranges(tasks))
+	option("comment", comment)
+	option("array", array)
 	option("partition", s.Partition)
 	option("account", s.Account)
 	option("ntasks", "1")
@@ -52,6 +67,9 @@ func (s *slurm) script(job Job, tasks []int) string {
 	}
 	if m := s.mebibytes(job); m > 0 {
 		option("mem", fmt.Sprint(m, "M"))
+	}
+	if s.Disk > 0 {
+		option("tmp", fmt.Sprint(ceilDiv(s.Disk, mib), "M"))
 	}
 	if s.TimeLimit > 0 {
 		option("time", fmt.Sprint(ceilDiv(s.TimeLimit, time.Minute)))
@@ -70,10 +88,14 @@ func (s *slurm) script(job Job, tasks []int) string {
 	return b.String()
 }
 
+// namedClusters returns the clusters that sbatch would choose from, if not the local one.
+func namedClusters() string { return cmp.Or(os.Getenv("SBATCH_CLUSTERS"), os.Getenv("SLURM_CLUSTERS")) }
+
 // environ returns the process's environment without the variables that would
-// override the script's options or filter what squeue and scancel see.
+// override the script's options or filter what squeue, sinfo and scancel see. It turns
+// SBATCH_CLUSTERS into SLURM_CLUSTERS, which all of those commands read.
 func (s *slurm) environ(job Job) []string {
-	drop := []string{"SQUEUE_", "SCANCEL_", "SBATCH_ARRAY_INX=", "SBATCH_JOB_NAME=", "SBATCH_EXPORT=",
+	drop := []string{"SQUEUE_", "SCANCEL_", "SINFO_", "SLURM_CLUSTERS=", "SBATCH_ARRAY_INX=", "SBATCH_JOB_NAME=", "SBATCH_EXPORT=",
 		"SBATCH_OUTPUT=", "SBATCH_ERROR=", "SBATCH_REQUEUE=", "SBATCH_WAIT=", "SBATCH_CLUSTERS="}
 	for prefix, set := range map[string]bool{
 		"SBATCH_PARTITION=": s.Partition != "",
@@ -85,9 +107,13 @@ func (s *slurm) environ(job Job) []string {
 			drop = append(drop, prefix)
 		}
 	}
-	return slices.DeleteFunc(os.Environ(), func(v string) bool {
+	env := slices.DeleteFunc(os.Environ(), func(v string) bool {
 		return slices.ContainsFunc(drop, func(prefix string) bool { return strings.HasPrefix(v, prefix) })
 	})
+	if cluster := namedClusters(); cluster != "" {
+		env = append(env, "SLURM_CLUSTERS="+cluster)
+	}
+	return env
 }
 
 // ranges writes ascending indices as Slurm reads them: "0-2,5".

@@ -1,9 +1,11 @@
 package engine
 
 import (
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -12,17 +14,19 @@ import (
 )
 
 func TestSlurmScript(t *testing.T) {
-	e := newEngine(t, "slurm", Settings{Partition: "long", Account: `a "b" #c`, TimeLimit: 61 * time.Second, CPUs: 4, LogDir: "/shared/my logs"})
+	e := newEngine(t, "slurm", Settings{Partition: "long", Account: `a "b" #c`, TimeLimit: 61 * time.Second, CPUs: 4, Disk: 1 << 30, LogDir: "/shared/my logs"})
 	got, err := e.Render(Job{Name: "scan", Tasks: 8, Command: []string{"gramstore", "it's"}, Env: map[string]string{"B": "$x", "A": "1"}, Memory: 256 << 20})
 	check(t, err)
 	const want = `#!/bin/sh
 #SBATCH --job-name=scan
+#SBATCH --comment=gramstore-FINGERPRINT
 #SBATCH --array=0-7
 #SBATCH --partition=long
 #SBATCH --account="a \"b\" #c"
 #SBATCH --ntasks=1
 #SBATCH --cpus-per-task=4
 #SBATCH --mem=384M
+#SBATCH --tmp=1024M
 #SBATCH --time=2
 #SBATCH --export=ALL
 #SBATCH --output=/dev/null
@@ -37,6 +41,7 @@ status=$?
 printf '\n[exit status %d]\n' "$status"
 exit "$status"
 `
+	got = regexp.MustCompile(`gramstore-[0-9a-f]{16}`).ReplaceAllString(got, "gramstore-FINGERPRINT")
 	if got != want {
 		t.Errorf("got\n%s\nwant\n%s", got, want)
 	}
@@ -64,7 +69,7 @@ func TestSlurm(t *testing.T) {
 			}
 		}
 	})
-	t.Run("a cancelled element runs again", func(t *testing.T) {
+	t.Run("a cancelled element ends the job", func(t *testing.T) {
 		t.Parallel()
 		f := newFixture(t)
 		job := f.job(2, `[ $i.$attempt != 1.1 ] || { printf %s ${SLURM_ARRAY_JOB_ID}_1 >id; exec sleep 600; }`)
@@ -72,13 +77,29 @@ func TestSlurm(t *testing.T) {
 		f.await("id")
 		_, err := call(t.Context(), nil, "", "scancel", f.read("id"))
 		check(t, err)
-		check(t, wait())
-		f.wantStarts(1, 2)
+		wantError(t, wait(), "was cancelled")
+		if starts := len(f.read("starts1")); starts != 1 {
+			t.Errorf("the task started %d times", starts)
+		}
 	})
 	t.Run("a refusal is passed on", func(t *testing.T) {
 		t.Parallel()
 		f := newFixture(t)
-		wantError(t, newEngine(t, "slurm", Settings{Partition: "nowhere", LogDir: f.dir}).Run(t.Context(), f.job(1, "")), "invalid partition specified: nowhere")
+		for _, c := range []struct {
+			s          Settings
+			tasks      int
+			says, flag string
+		}{
+			{Settings{Partition: "nowhere"}, 1, "invalid partition specified: nowhere", "--partition"},
+			{Settings{Memory: 1 << 50}, 1, "Memory specification", "--task-memory"},
+			{Settings{Disk: 1 << 45}, 1, "Temporary disk", "--task-disk"},
+			{Settings{}, 1002, "Invalid job array", "lower --workers to Slurm's MaxArraySize, which is 1001"},
+		} {
+			c.s.LogDir = f.dir
+			err := newEngine(t, "slurm", c.s).Run(t.Context(), f.job(c.tasks, ""))
+			wantError(t, err, c.says)
+			wantError(t, err, c.flag)
+		}
 	})
 }
 
@@ -113,33 +134,108 @@ func TestSlurmUnreliableController(t *testing.T) {
 }
 
 func TestSlurmReview(t *testing.T) {
+	const again, uncounted = "again", "uncounted"
+	e, sibling := element{7, 0}, element{7, 1}
 	for _, c := range []struct {
-		rec      *record
+		queue    queue
+		last     string
 		attempts int
 		want     string
 	}{
-		{&record{state: "NODE_FAIL"}, 1, "again"},
-		{&record{state: "PREEMPTED"}, 2, "again"},
-		{&record{state: "FAILED", wait: ExitPermanent}, 1, "again"}, // a signal, not a status
-		{&record{state: "FAILED", wait: ExitPermanent << 8}, 0, "again"},
-		{&record{state: "FAILED", wait: ExitPermanent << 8}, 1, "exit status 3"},
-		{&record{state: "OUT_OF_MEMORY"}, 3, "Slurm state OUT_OF_MEMORY"},
-		{&record{state: "TIMEOUT"}, 3, "is the directory shared"},
-		{&record{state: "PENDING", reason: "PartitionTimeLimit"}, 1, "time limit is above"},
-		{&record{state: "PENDING", reason: "QOSMaxMemoryPerJob"}, 1, "one job may have (QOSMaxMemoryPerJob)"},
-		{nil, 1, "again"},
-		{nil, 3, "gone from the queue"},
+		{queue{e: {state: "NODE_FAIL"}}, "RUNNING", 1, again},
+		{queue{e: {state: "PREEMPTED", preempted: true}}, "RUNNING", 3, uncounted},
+		{queue{e: {state: "FAILED", wait: 130 << 8, preempted: true}}, "RUNNING", 3, uncounted}, // in its time of grace
+		{queue{e: {state: "CANCELLED", preempted: true}}, "RUNNING", 3, uncounted},
+		{queue{e: {state: "FAILED", wait: ExitPermanent}}, "RUNNING", 1, again}, // a signal, not a status
+		{queue{e: {state: "FAILED", wait: ExitPermanent << 8}}, "RUNNING", 0, again},
+		{queue{e: {state: "FAILED", wait: ExitPermanent << 8}}, "RUNNING", 1, "exit status 3"},
+		{queue{e: {state: "OUT_OF_MEMORY"}}, "RUNNING", 3, "Slurm state OUT_OF_MEMORY, attempt 3); raise --task-memory"},
+		{queue{e: {state: "TIMEOUT"}}, "RUNNING", 3, "raise --time-limit"},
+		{queue{e: {state: "TIMEOUT"}}, "RUNNING", 3, "is the directory shared"},
+		{queue{e: {state: "CANCELLED"}}, "RUNNING", 0, "was cancelled"},
+		{queue{e: {state: "CANCELLED"}}, "", 0, again}, // by the driver before this one
+		{queue{{7, wholeArray}: {state: "CANCELLED"}}, "PENDING", 1, "was cancelled"},
+		{queue{sibling: {state: "PENDING"}}, "PENDING", 1, "was cancelled"},
+		{queue{sibling: {state: "RUNNING"}}, "RUNNING", 1, again},
+		{queue{}, "PENDING", 1, again},
+		{queue{}, "RUNNING", 3, "gone from the queue"},
 	} {
-		e := element{array: 7}
-		r := &slurmRun{slurm: newEngine(t, "slurm", Settings{LogDir: t.TempDir()}).(*slurm), tasks: []slurmTask{{array: 7, attempts: c.attempts}}}
-		queue := map[element]record{}
-		if c.rec != nil {
-			queue[e] = *c.rec
+		r := newEngine(t, "slurm", Settings{LogDir: t.TempDir()}).(*slurm).newRun(Job{Tasks: 2, Command: []string{"true"}})
+		r.tasks[0] = slurmTask{array: 7, attempts: c.attempts, state: c.last}
+		err := r.review(e, c.queue)
+		want := slurmTask{attempts: c.attempts, state: c.last}
+		if c.want == uncounted {
+			want.attempts--
 		}
-		if err := r.review(e, queue); c.want != "again" {
+		if c.want != again && c.want != uncounted {
 			wantError(t, err, c.want)
-		} else if err != nil || r.tasks[0] != (slurmTask{attempts: c.attempts}) {
-			t.Errorf("%+v: got %+v, %v; want another attempt", c.rec, r.tasks[0], err)
+		} else if err != nil || r.tasks[0] != want {
+			t.Errorf("%+v: got %+v, %v; want %+v", c.queue, r.tasks[0], err, want)
 		}
 	}
+}
+
+// A reason is believed only if it holds for every partition, or if the driver is its sole cause.
+func TestSlurmLooksBehindAReason(t *testing.T) {
+	t.Setenv("SLURM_CONF", enginetest.OwnSlurm(t))
+	for _, limit := range []string{"PartitionName=short MaxTime=5", "PartitionName=small MaxMemPerNode=100"} {
+		_, err := call(t.Context(), nil, "", "scontrol", strings.Fields("create Nodes=node1 "+limit)...)
+		check(t, err)
+	}
+	t.Setenv("SLURM_JOB_ID", "77")
+	wrap(t, "squeue", `echo '77|RUNNING'; [ $calls = 1 ] || echo '78|RUNNING'`) // such limits need a database
+	r := newEngine(t, "slurm", Settings{Memory: 200 << 20}).(*slurm).newRun(Job{Tasks: 1, Command: []string{"true"}})
+	r.waiting.since = time.Now().Add(-quietWait)
+	for _, c := range []struct {
+		rec     record
+		lasting bool
+	}{
+		{record{reason: "PartitionTimeLimit", partition: "short,local", timeLimit: "1:00:00", cpus: 1}, false},
+		{record{reason: "PartitionTimeLimit", partition: "short,small", timeLimit: "1:00:00", cpus: 1}, true},
+		{record{reason: "MaxMemPerLimit", partition: "short,small", timeLimit: "5:00", cpus: 4}, false},
+		{record{reason: "PartitionConfig", partition: "short,local", cpus: 5}, true},
+		{record{reason: "Resources", partition: "local", cpus: 4}, false},
+		{record{reason: "QOSMaxJobsPerUserLimit", partition: "local", cpus: 1}, true},
+		{record{reason: "QOSMaxJobsPerUserLimit", partition: "local", cpus: 1}, false},
+	} {
+		if o := r.obstacle(t.Context(), c.rec, false); c.lasting != (o.patience > 0) {
+			t.Errorf("%+v: got %#v, want lasting %v", c.rec, o, c.lasting)
+		}
+	}
+}
+
+func TestParseQueue(t *testing.T) {
+	got := parseQueue(`CLUSTER: far
+5|0|PENDING|0|N/A|4|1-00:00:00|a,b|Nodes required for job are DOWN, DRAINED|x|y
+6|N/A|CANCELLED|0|N/A|1|UNLIMITED|a|None|(null)
+7|2|FAILED|33280|2030-01-02T03:04:05|1|5:00|a|NonZeroExitCode|x
+`)
+	want := queue{
+		{5, 0}:          {"PENDING", 0, false, 4, "1-00:00:00", "a,b", "Nodes required for job are DOWN, DRAINED", "x|y"},
+		{6, wholeArray}: {"CANCELLED", 0, false, 1, "UNLIMITED", "a", "None", "(null)"},
+		{7, 2}:          {"FAILED", 130 << 8, true, 1, "5:00", "a", "NonZeroExitCode", "x"},
+	}
+	if !maps.Equal(got, want) {
+		t.Errorf("got %+v", got)
+	}
+	for text, want := range map[string]int{"5:00": 300, "01:00:01": 3601, "2-00:01:00": 172860, "UNLIMITED": 0, "": 0} {
+		if got := seconds(text); got != want {
+			t.Errorf("%q is %d s, want %d", text, got, want)
+		}
+	}
+}
+
+// Several clusters need a database, so stand-ins show that every command is sent to the named one.
+func TestSlurmFollowsTheNamedCluster(t *testing.T) {
+	enginetest.Slurm(t)
+	t.Setenv("SBATCH_CLUSTERS", "far")
+	const local = `[ "$SLURM_CLUSTERS$SBATCH_CLUSTERS" = far ] || exit 1; unset SLURM_CLUSTERS; `
+	wrap(t, "squeue", local+`echo CLUSTER: far; exec "$real" "$@"`)
+	wrap(t, "sbatch", local+`echo "$("$real" "$@");far"`)
+	f := newFixture(t)
+	e := newEngine(t, "slurm", Settings{LogDir: f.dir})
+	check(t, e.Run(t.Context(), f.job(2, "")))
+	f.wantStarts(1, 1)
+	t.Setenv("SBATCH_CLUSTERS", "far,near")
+	wantError(t, e.Run(t.Context(), f.job(2, "")), "one cluster only")
 }

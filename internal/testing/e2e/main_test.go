@@ -132,13 +132,32 @@ func words(line string, args ...string) []string {
 	return append(all, args...)
 }
 
-// process is one run of the command. Its other fields are set once done is closed.
+// process is one run of the command. But for stderr, its other fields are set once done is closed.
 type process struct {
-	t              *testing.T
-	cmd            *exec.Cmd
-	done           chan struct{}
-	stdout, stderr bytes.Buffer
-	status         int
+	t      *testing.T
+	cmd    *exec.Cmd
+	done   chan struct{}
+	stdout bytes.Buffer
+	stderr liveBuffer
+	status int
+}
+
+// liveBuffer can be read while the command writes to it.
+type liveBuffer struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (b *liveBuffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.Write(p)
+}
+
+func (b *liveBuffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.String()
 }
 
 func (sh shell) start(line string, args ...string) *process {

@@ -184,15 +184,7 @@ func (c *Cluster) runPod(ctx context.Context, j *job, index int, failures int32)
 		env[v.Name] = expand(v.Value, env)
 	}
 	env["JOB_COMPLETION_INDEX"] = strconv.Itoa(index)
-	argv := slices.Concat(container.Command, container.Args)
-	for i := range argv {
-		argv[i] = expand(argv[i], env)
-	}
-	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
-	cmd.Dir, cmd.Env = home, []string{"PATH=" + os.Getenv("PATH"), "HOME=" + home, "TMPDIR=" + home, "GORACE=atexit_sleep_ms=0"}
-	for name, value := range env {
-		cmd.Env = append(cmd.Env, name+"="+value)
-	}
+	cmd := containerCommand(ctx, container, env, home)
 
 	p.Status.Phase = corev1.PodRunning
 	*j.Status.Ready++

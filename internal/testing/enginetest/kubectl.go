@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -196,12 +195,7 @@ func (c *Cluster) kubectl(req request) (any, error) {
 		for _, j := range c.jobs {
 			for _, p := range j.pods {
 				if j.Namespace == namespace && p.Name == words[1] {
-					text, err := os.ReadFile(p.log)
-					lines := slices.Collect(strings.Lines(string(text)))
-					if n, _ := strconv.Atoi(flags["--tail"]); n > 0 {
-						lines = lines[max(0, len(lines)-n):]
-					}
-					return strings.Join(lines, ""), err
+					return tail(p.log, flags["--tail"])
 				}
 			}
 		}
