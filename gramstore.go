@@ -64,6 +64,12 @@ type Options struct {
 	Select Selection
 	// LabelFile names the rows: a list, or a .fam, .psam, .bim or .pvar file.
 	LabelFile string
+	// Triangle is "lower" or "upper" if only that triangle of a file counts, and "sum" if
+	// the matrix is T + T'.
+	Triangle string
+	// Raw is the type of a file of bare values, such as "float32". Array names the matrix
+	// in a .npz file that holds several.
+	Raw, Array string
 	// Progress, if set, is told how far a conversion or a write has come.
 	Progress func(stage string, done, total int64)
 }
@@ -80,7 +86,8 @@ func (o Options) resources() process.Resources {
 
 // reading returns the options that say how to read a file.
 func (o Options) reading() formats.Options {
-	read := formats.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Select: o.Select.internal(), LabelFile: o.LabelFile}
+	read := formats.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Select: o.Select.internal(), LabelFile: o.LabelFile,
+		Triangle: o.Triangle, Raw: o.Raw, Array: o.Array}
 	switch {
 	case o.Header == nil:
 	case *o.Header:

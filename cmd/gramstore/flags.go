@@ -108,7 +108,7 @@ func (b *byteSize) Set(text string) error {
 // checkValues refuses a zero or an empty name, as from an unset shell variable,
 // where that would pass for the default.
 func checkValues(flags *pflag.FlagSet) error {
-	for _, name := range []string{"keep", "remove", "labels", "out", "plot", "diagonal", "endpoint"} {
+	for _, name := range []string{"keep", "remove", "labels", "triangle", "raw", "array", "out", "plot", "diagonal", "endpoint"} {
 		if f := flags.Lookup(name); f != nil && f.Changed && f.Value.String() == "" {
 			return usage("--%s is empty: give it a value, or leave it out", name)
 		}

@@ -69,7 +69,7 @@ func TestBadMatrices(t *testing.T) {
 	}{
 		{"wide.npy", a.Band(8, 9, 0, 5), []string{"5 x 9", "not a square"}},
 		{"skew.npy", a.With(7, 2, -0.5).NPY(8, 9), []string{"not symmetric: -0.5 at row 7, column 2", "--symmetrize"}},
-		{"upper.npy", upperOf(a).NPY(8, 9), []string{"only one triangle", "A + A' - diag(A)"}},
+		{"half.npy", upperOf(func(i, j int) float64 { return 0.5 / float64(1+j-i) }).NPY(8, 9), []string{"only the upper triangle", "--triangle sum"}},
 		{"nan.grm.bin", a.With(7, 2, math.NaN()).Triangle(4, 0, 9), []string{"NaN at row 7, column 2 (f7 s7, f2 s2)"}},
 		{"nan.csv", labelledCSV(a.With(1, 2, math.NaN()), "x", "y", "z"), []string{`row 1 ("y"), column 2 ("z")`}},
 		{"short.grm.bin", a.Triangle(4, 0, 8), []string{"144", "180"}},

@@ -46,13 +46,15 @@ MATRIX is s3://bucket/prefix, a directory, or a matrix file. Indices count from 
 	}
 	root.AddCommand(a.workerCommand())
 
-	sections := []flagSection{{"Shared flags", a.shared.general()}, {"Flags for the rows of a matrix", a.shared.file.flags()}, {"S3 flags", a.shared.storage()},
+	sections := []flagSection{{"Shared flags", a.shared.general()}, {"Flags for the matrix", a.shared.file.flags()}, {"S3 flags", a.shared.storage()},
 		{"Flags for text files", a.shared.text()}, {"Cluster flags", a.cluster.flags()}}
 	for _, s := range sections {
 		root.PersistentFlags().AddFlagSet(s.flags)
 	}
 	complete(root, "engine", "local", "slurm", "kubernetes")
 	complete(root, "distribute", "auto", "always")
+	complete(root, "triangle", "lower", "upper", "sum")
+	complete(root, "raw", "float32", "float64", "float16")
 	complete(root, "header", "yes", "no")
 	root.InitDefaultHelpCmd()
 	root.InitDefaultCompletionCmd()

@@ -16,14 +16,14 @@ import (
 
 // fileFlags choose the rows of a matrix, name them, and say how a file holds it.
 type fileFlags struct {
-	selection formats.Selection
-	labels    string
+	selection                    formats.Selection
+	labels, triangle, raw, array string
 }
 
 // selectionFlags choose a principal submatrix, and layoutFlags describe a matrix file.
 var (
 	selectionFlags = []string{"keep", "remove", "range", "drop-missing"}
-	layoutFlags    = []string{"labels"}
+	layoutFlags    = []string{"labels", "triangle", "raw", "array"}
 )
 
 func (s *fileFlags) flags() *pflag.FlagSet {
@@ -33,12 +33,16 @@ func (s *fileFlags) flags() *pflag.FlagSet {
 	f.Var((*rowRange)(&s.selection.Range), "range", "work on rows A to B - 1")
 	f.BoolVar(&s.selection.DropMissing, "drop-missing", false, "leave out the rows of NaN, such as monomorphic variants")
 	f.StringVar(&s.labels, "labels", "", "name the rows from `FILE`: a list, .fam, .psam, .bim or .pvar")
+	f.StringVar(&s.triangle, "triangle", "", "`lower|upper|sum`: only that triangle of a file counts, or the matrix is T + T'")
+	f.StringVar(&s.raw, "raw", "", "the file holds bare values of this `TYPE`, such as float32")
+	f.StringVar(&s.array, "array", "", "the `NAME` of the matrix in a .npz file that holds several")
 	return f
 }
 
 // addTo completes the options for reading a file.
 func (s *fileFlags) addTo(read formats.Options) formats.Options {
 	read.Select, read.LabelFile = s.selection, s.labels
+	read.Triangle, read.Raw, read.Array = s.triangle, s.raw, s.array
 	return read
 }
 

@@ -80,8 +80,15 @@ func ZeroDiagonal(row int) error {
 }
 
 // SymmetryTolerance returns the relative difference that rounding explains. It
-// has a floor because matrices computed in float32 are often saved in float64.
-func SymmetryTolerance(precision float64) float64 { return max(2*precision, 1e-6) }
+// has a floor because matrices computed in float32 are often saved in float64. In
+// float32 the floor is higher: centring shrinks the entries, but not the rounding
+// errors that they had before.
+func SymmetryTolerance(precision float64) float64 {
+	if precision >= 0x1p-23 {
+		return max(2*precision, 1e-4)
+	}
+	return max(2*precision, 1e-6)
+}
 
 // CheckSymmetric reports the entry (row, col), whose value is a, unless it
 // agrees with its mirror image b up to rounding. scale is sqrt(A_ii A_jj), and
@@ -91,7 +98,7 @@ func CheckSymmetric(row, col int, a, b, scale, precision float64) error {
 		return nil
 	}
 	return &EntryError{Row: row, Col: col, What: fmt.Sprintf("not symmetric: %.9g", a),
-		Mirror: fmt.Sprintf("%.9g", b), After: "; import --symmetrize averages the two triangles"}
+		Mirror: fmt.Sprintf("%.9g", b), After: "; import --symmetrize averages the two triangles, and --triangle takes one"}
 }
 
 // CheckDiagonal refuses a diagonal that no usable psd matrix has. With signed

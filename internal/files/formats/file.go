@@ -2,10 +2,12 @@ package formats
 
 import (
 	"bytes"
+	"compress/bzip2"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
@@ -25,6 +27,11 @@ const (
 	// minWindow is the zstd window that every level up to 19 stays within.
 	minWindow = 8 << 20
 )
+
+// bzip2Magic has the block size in its middle.
+var bzip2Magic = regexp.MustCompile(`^BZh[1-9]1AY&SY`)
+
+var errBinary = errors.New("the file is neither text nor .npy")
 
 // file is one version of a source file.
 type file struct {
@@ -83,7 +90,7 @@ func (f *file) readHead(ctx context.Context) error {
 
 // compressed needs the head.
 func (f *file) compressed() bool {
-	return bytes.HasPrefix(f.head, []byte(gzipMagic)) || bytes.HasPrefix(f.head, []byte(zstdMagic))
+	return bytes.HasPrefix(f.head, []byte(gzipMagic)) || bytes.HasPrefix(f.head, []byte(zstdMagic)) || bzip2Magic.Match(f.head)
 }
 
 // content reads a file from its start, decompressed. It asks for nothing past
@@ -109,6 +116,8 @@ func (f *file) open(ctx context.Context, memory int64, advance func(int)) (conte
 		return c, nil
 	case bytes.HasPrefix(f.head, []byte(gzipMagic)):
 		inflated, err = gzip.NewReader(stored)
+	case bzip2Magic.Match(f.head):
+		inflated = bzip2.NewReader(stored)
 	default:
 		var z *zstd.Decoder
 		window := uint64(min(max(memory/2, minWindow), 1<<31))
@@ -268,15 +277,14 @@ func refuseBinary(raw, decoded []byte) error {
 		{"ARROW1\x00", "an Arrow file; save it as .npy or CSV"},
 		{"X\n\x00\x00", "an R data file; save it with write.csv"},
 		{"RDX3\n", "an R data file; save it with write.csv"},
-		{"\xfd7zXZ", "compressed with xz; decompress it, or use gzip or zstd"},
-		{"BZh91AY", "compressed with bzip2; decompress it, or use gzip or zstd"},
+		{"\xfd7zXZ", "compressed with xz; decompress it, or use gzip, zstd or bzip2"},
 	} {
 		if bytes.HasPrefix(raw, []byte(foreign.magic)) {
 			return errors.New("the file is " + foreign.advice)
 		}
 	}
 	if text.IsBinary(decoded) {
-		return errors.New("the file is neither text nor .npy; a raw GCTA or PLINK matrix must be named *.grm.bin, *.rel.bin or *.ld.bin")
+		return errBinary
 	}
 	return nil
 }

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/files/formats/table"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/rawfile"
@@ -39,6 +40,15 @@ type Options struct {
 	// Select chooses the rows of a matrix, and LabelFile names them.
 	Select    Selection
 	LabelFile string
+	// Triangle is Lower or Upper if only that triangle counts, and Sum if the matrix is
+	// T + T'. Without it, a square with one empty triangle is mirrored, unless the
+	// caller has the triangles Averaged.
+	Triangle string
+	Averaged bool
+	// Raw is the type of the values in a file that holds nothing else, such as float32.
+	Raw string
+	// Array names the matrix in a .npz archive.
+	Array string
 	// Delimiter separates the cells of text. A space stands for any run of
 	// spaces and tabs.
 	Delimiter rune
@@ -53,6 +63,8 @@ type Options struct {
 
 	// maxStaged, if set, refuses to reserve a larger temporary file.
 	maxStaged int64
+	// pairs says that text is a list of pairs.
+	pairs bool
 }
 
 // table checks the options for text.
@@ -66,11 +78,33 @@ func (o Options) table() (table.Options, error) {
 	case d < 0 || d > unicode.MaxASCII || unicode.IsLetter(d) || unicode.IsDigit(d) || strings.ContainsRune("\"+-.\r\n", d):
 		return table.Options{}, fmt.Errorf("--delimiter is %q, but should be an ASCII character that no number contains, such as a comma or a tab", d)
 	}
-	return table.Options{Delimiter: byte(d), Decimal: byte(o.Decimal), Header: o.Header}, nil
+	return table.Options{Delimiter: byte(d), Decimal: byte(o.Decimal), Header: o.Header, Pairs: o.pairs, Unmirrored: o.Triangle == Sum}, nil
 }
 
 // FileFlag returns a flag that is set and that only a matrix file can honour, or "".
-func (o Options) FileFlag() string { return "" }
+func (o Options) FileFlag() string {
+	switch {
+	case o.Triangle != "":
+		return "--triangle"
+	case o.Raw != "":
+		return "--raw"
+	case o.Array != "":
+		return "--array"
+	}
+	return ""
+}
+
+// checkMatrix checks the options for a matrix.
+func (o Options) checkMatrix() (err error) {
+	if o.Triangle != "" && o.Triangle != Lower && o.Triangle != Upper && o.Triangle != Sum {
+		return fault.Invalid("--triangle is %q, but should be lower, upper or sum", o.Triangle)
+	}
+	if _, err := rawElem(o.Raw); err != nil && o.Raw != "" {
+		return fault.Mark(err, fault.ErrInvalid)
+	}
+	_, err = o.table()
+	return err
+}
 
 func (o Options) progress(done, total int64) {
 	if o.Progress != nil {
@@ -108,6 +142,9 @@ type Matrix struct {
 	// decide how they are read.
 	Fingerprint string
 	Warnings    []string
+	// Absent, if set, names the missing chunk that should hold an entry of the source,
+	// or returns "".
+	Absent func(row, col int) string
 }
 
 // Close removes the temporary file, if there is one.

@@ -137,7 +137,7 @@ func TestGeneticRefused(t *testing.T) {
 		"two shapes":     {files: files{"a.ld.bin": strings.Repeat("\x00", 144)}, err: "could be a float32 triangle of n = 8 or a float32 square of n = 6"},
 		"counts":         {files: files{"a.grm.N.bin": raw}, err: "name a.grm.bin instead"},
 		"ids":            {files: files{"a.grm.id": ids}, err: "holds ids"},
-		"sparse":         {files: files{"a.grm.sp": "0 0 1\n1 0 1\n1 1 1\n"}, err: "GCTA's sparse matrix"},
+		"sparse":         {files: files{"a.grm.sp": "0 0 1\n1 0 1\n1 1 1\n", "a.grm.id": ids}, err: "the rows 0 to 3 that a.grm.id calls for"},
 		"compressed":     {files: files{"a.grm.bin.gz": gzipped(raw)}, err: "decompress it first"},
 		"pairs":          {files: files{"a.ld": " CHR_A BP_A SNP_A\n"}, err: "table of variant pairs"},
 		"two matrices":   {files: files{"a.grm.bin": raw, "a.rel.bin": raw}, names: []string{"a"}, err: "several matrices have this base name"},

@@ -99,10 +99,11 @@ func (o *opener) convertWindow(ctx context.Context, w *hail.Window) error {
 		return err
 	}
 	band, err := w.CheckBand(ctx, o.staged)
-	if err != nil {
+	o.Warnings = append(o.Warnings, band...)
+	if err != nil || o.opt.Triangle != "" {
 		return err
 	}
 	mirrored, err := w.Complete(ctx, o.staged)
-	o.Warnings = append(append(o.Warnings, band...), mirrored...)
+	o.Warnings = append(o.Warnings, mirrored...)
 	return err
 }

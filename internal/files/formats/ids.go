@@ -19,6 +19,9 @@ type idList struct {
 // readIDs reads the one id file of the matrix or, for GCTA, that of each part.
 func (o *opener) readIDs(ctx context.Context, name geneticName, files []*file) (idList, error) {
 	suffix := "." + name.kind + ".id"
+	if strings.HasPrefix(name.kind, "vcor") {
+		suffix = name.whole()[len(name.base):] + ".vars"
+	}
 	ids := idList{key: name.base + suffix}
 	var sources []*file
 	absent := ""

@@ -13,6 +13,7 @@ import (
 
 	"github.com/gramstore/gramstore/internal/files/formats/mtx"
 	"github.com/gramstore/gramstore/internal/files/formats/npy"
+	"github.com/gramstore/gramstore/internal/files/formats/npz"
 	"github.com/gramstore/gramstore/internal/files/formats/stage"
 	"github.com/gramstore/gramstore/internal/files/formats/table"
 	"github.com/gramstore/gramstore/internal/files/formats/text"
@@ -27,6 +28,10 @@ type opener struct {
 	opt     Options
 	sources []*file // everything that the matrix depends on
 	staged  *stage.File
+	// text says that the source is delimited text, and gapsPass that it may lack values.
+	text, gapsPass bool
+	// square0 says that the source's tool may write zeros above the diagonal.
+	square0 bool
 }
 
 // Open finds the format of a matrix by content and name, and describes it. urls
@@ -37,17 +42,17 @@ func Open(ctx context.Context, c *bucket.Client, urls []string, opt Options) (*M
 	if len(urls) == 0 {
 		return nil, errors.New("no matrix file was named")
 	}
-	if _, err := opt.table(); err != nil {
+	if err := opt.checkMatrix(); err != nil {
 		return nil, err
 	}
-	o := &opener{client: c, opt: opt}
+	o := &opener{client: c, opt: opt, gapsPass: opt.Select.Any() || opt.Triangle != ""}
 	defer func() { // also after a panic
 		if o.staged != nil {
 			o.staged.Discard()
 		}
 	}()
 	err := o.open(ctx, urls)
-	if err == nil && o.staged != nil {
+	if err == nil {
 		err = o.adoptStaged(ctx)
 	}
 	if err == nil {
@@ -55,6 +60,9 @@ func Open(ctx context.Context, c *bucket.Client, urls []string, opt Options) (*M
 	}
 	if err == nil {
 		err = o.settleRows(ctx)
+	}
+	if err == nil {
+		err = o.applyTriangle(ctx)
 	}
 	if err != nil {
 		if len(urls) > 1 {
@@ -139,6 +147,9 @@ func (o *opener) openFiles(ctx context.Context, files []*file) error {
 	if _, ok := parseGeneticName(first.Key); ok {
 		return o.openGenetic(ctx, files)
 	}
+	if o.opt.Raw != "" {
+		return o.openRaw(ctx, files)
+	}
 	raw, decoded, err := first.peek(ctx, o.opt.memory())
 	switch {
 	case err != nil:
@@ -146,32 +157,38 @@ func (o *opener) openFiles(ctx context.Context, files []*file) error {
 	case bytes.HasPrefix(raw, []byte(npy.Magic)), hasExtension(first.Key, ".npy"):
 		return o.openNPY(ctx, files)
 	case len(files) > 1:
-		return errors.New("only .npy files and numbered GCTA or PLINK parts can be joined; name one file")
+		return errors.New("only .npy files, raw files and numbered GCTA or PLINK parts can be joined; name one file")
 	}
 	o.sources = files
-	if err := refuseBinary(raw, decoded); err != nil {
+	if bytes.HasPrefix(first.head, []byte(npz.Magic)) {
+		if err := o.openNPZ(ctx, first); !errors.Is(err, npz.ErrNotNPZ) {
+			return err
+		}
+	}
+	if err := refuseBinary(raw, decoded); errors.Is(err, errBinary) && !first.compressed() {
+		return fmt.Errorf("%w; %s", err, adviseRaw(first.Size))
+	} else if err != nil {
 		return err
 	}
 	if mtx.HasBanner(decoded) || hasExtension(first.Key, ".mtx") || hasExtension(first.Key, ".mm") {
 		return o.openMatrixMarket(ctx, files)
 	}
 	if hasExtension(first.Key, ".grm.sp") {
-		return errors.New("this is GCTA's sparse matrix, which is not supported; name the .grm.bin that it was made from")
+		return o.openSparseGRM(ctx, files)
 	}
-	if err := refusePairs(decoded); err != nil {
-		return err
+	if libsvmStart.Match(decoded) {
+		return o.openPrecomputed(ctx, files)
 	}
-	zeroUpper, err := o.openText(ctx, files, "delimited text")
-	if zeroUpper {
-		o.warn("every entry above the diagonal is zero, so the lower triangle was mirrored")
-	}
-	return err
+	return o.openText(ctx, files, "delimited text")
 }
 
 // hasExtension looks past a compressor's extension, and ignores case.
 func hasExtension(key, extension string) bool {
 	key = strings.ToLower(key)
-	return strings.HasSuffix(strings.TrimSuffix(strings.TrimSuffix(key, ".gz"), ".zst"), extension)
+	for _, compressor := range []string{".gz", ".zst", ".bz2"} {
+		key = strings.TrimSuffix(key, compressor)
+	}
+	return strings.HasSuffix(key, extension)
 }
 
 func (o *opener) warn(format string, args ...any) {
@@ -188,8 +205,11 @@ func (o *opener) startStaging(format string) (err error) {
 	return err
 }
 
-// adoptStaged describes the finished temporary file.
+// adoptStaged describes the finished temporary file, if there is a new one.
 func (o *opener) adoptStaged(ctx context.Context) error {
+	if o.staged == nil || o.Staged {
+		return nil
+	}
 	path, layout, err := o.staged.Finish()
 	if err != nil {
 		return err
@@ -211,20 +231,6 @@ func (o *opener) openMatrixMarket(ctx context.Context, files []*file) error {
 		o.Precision, err = mtx.Convert(ctx, lines, o.staged)
 		return err
 	})
-}
-
-// openText converts a table, and reports whether its upper half was all zeros.
-func (o *opener) openText(ctx context.Context, files []*file, format string) (zeroUpper bool, err error) {
-	if err := o.startStaging(format); err != nil {
-		return false, err
-	}
-	var m table.Matrix
-	err = readTable(ctx, files, o.opt, func(r *table.Reader) (err error) {
-		m, err = r.Matrix(ctx, o.staged)
-		return err
-	})
-	o.Labels, o.Precision, o.Warnings = m.Labels, m.Precision, append(o.Warnings, m.Warnings...)
-	return m.ZeroUpper, err
 }
 
 func readTable(ctx context.Context, files []*file, opt Options, use func(*table.Reader) error) error {
@@ -253,10 +259,15 @@ func (o *opener) openZarr(ctx context.Context, url string) error {
 	if err := o.startStaging(array.Format()); err != nil {
 		return err
 	}
-	o.Precision = array.Elem().Epsilon()
-	if o.Warnings, err = array.Convert(ctx, o.staged, o.opt.memory(), o.opt.progress); err != nil {
+	window, err := o.narrow(array.N())
+	if err != nil {
 		return err
 	}
+	o.Warnings, err = array.Convert(ctx, window.Lo, window.Hi, o.staged, o.opt.memory(), o.opt.progress)
+	if err != nil {
+		return err
+	}
+	o.Precision, o.Absent = array.Precision(), array.Absent
 	for _, info := range array.Files {
 		o.sources = append(o.sources, &file{bucket: b, Info: info})
 	}
@@ -266,6 +277,9 @@ func (o *opener) openZarr(ctx context.Context, url string) error {
 func (o *opener) fingerprint() string {
 	h := sha256.New()
 	fmt.Fprintf(h, "%q %q %q\n", o.opt.Delimiter, o.opt.Decimal, o.opt.Header)
+	if o.opt.FileFlag() != "" {
+		fmt.Fprintf(h, "%q %q %q\n", o.opt.Triangle, o.opt.Raw, o.opt.Array)
+	}
 	if o.Window.Len() < o.Whole {
 		fmt.Fprintln(h, o.Window)
 	}

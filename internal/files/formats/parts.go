@@ -18,7 +18,7 @@ import (
 // base.rel.1.gz.
 type geneticName struct {
 	base               string
-	kind               string // grm, rel or ld
+	kind               string // a key of geneticKinds
 	binary, compressed bool
 	part               int // from 1, or 0 for a whole file
 	parts              int // in all, if the name says
@@ -27,7 +27,7 @@ type geneticName struct {
 }
 
 var geneticPattern = regexp.MustCompile(
-	`(?is)^(.*?)(?:\.part_(\d{1,6})_(\d{1,6}))?\.(grm|rel|ld)(\.bin)?(?:\.(\d{1,6}))?(\.gz|\.zst)?(?:\.(\d{1,6}))?$`)
+	`(?is)^(.*?)(?:\.part_(\d{1,6})_(\d{1,6}))?\.(grm|rel|ld|king|mibs|m?dist|vcor[12])(\.bin)?(?:\.(\d{1,6}))?(\.gz|\.zst|\.bz2)?(?:\.(\d{1,6}))?$`)
 
 func parseGeneticName(key string) (geneticName, bool) {
 	at := geneticPattern.FindStringSubmatchIndex(key)
@@ -54,6 +54,11 @@ func (n geneticName) whole() string {
 	return n.base + "." + n.kind
 }
 
+// hasBase reports whether the file is one that PLINK or GCTA would write for --out base.
+func (n geneticName) hasBase(base string) bool {
+	return n.base == base || strings.HasPrefix(n.kind, "vcor") && (n.base == base+".unphased" || n.base == base+".phased")
+}
+
 // set identifies the files that form one matrix.
 func (n geneticName) set() string {
 	if n.part == 0 {
@@ -66,7 +71,7 @@ func (n geneticName) key(part int) string {
 	return fmt.Sprintf("%s%0*d%s", n.before, len(strconv.Itoa(n.parts)), part, n.after)
 }
 
-var companionPattern = regexp.MustCompile(`(?i)\.(?:(?:grm|rel|ld)\.id|grm\.N\.bin(?:\.\d+)?|log)$`)
+var companionPattern = regexp.MustCompile(`(?i)\.(?:(?:grm|rel|ld|king|mibs|m?dist)\.id|vars|grm\.N\.bin(?:\.\d+)?|log)$`)
 
 // isCompanion reports whether GCTA or PLINK writes such a file beside a matrix.
 func isCompanion(name string) bool { return companionPattern.MatchString(name) }
@@ -91,7 +96,7 @@ func findGenetic(ctx context.Context, b bucket.Bucket, key string) ([]*file, err
 	sets := map[string][]*file{}
 	err := b.List(ctx, base+".", func(info bucket.Info) error {
 		name, ok := parseGeneticName(info.Key)
-		if ok && name.base == base && (!typed || name.part != 0 && name.whole() == wanted.whole()) {
+		if ok && name.hasBase(base) && (!typed || name.part != 0 && name.whole() == wanted.whole()) {
 			sets[name.set()] = append(sets[name.set()], &file{bucket: b, Info: info})
 		}
 		return nil

@@ -142,7 +142,7 @@ func TestTextRefused(t *testing.T) {
 		"ragged":          {"4,1,1\n1,5,1\n1,1\n", "has 2 values, but row 2 of this square matrix should have 3"},
 		"ragged lower":    {"4\n1,5\n1,1\n", "row 2 of this lower triangle should have 3"},
 		"half filled":     {"4,1,1,1\n,5,1,1\n,,6,1\n1,,,7\n", "line 4 has a value left of the diagonal"},
-		"label alone":     {"3\na,1,5,3\nb,1,2,4\n", "line 1 (\"3\") has 0 values"},
+		"label alone":     {"3\na,1,5,3\nb,1,2,4\n", "it has 2 rows of 3 values"},
 		"reordered":       {",b,a\na,4,1\nb,1,5\n", `row 0 is labelled "a" but column 0 is labelled "b"`},
 		"lost row":        {"a,b,c\n4\n1,5\n", "line 1 has 3 names, but the matrix has 2 rows"},
 		"thousands":       {"4,000;1\n1;5,000\n", `"4,000" is ambiguous`},

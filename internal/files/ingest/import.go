@@ -32,6 +32,7 @@ func Import(ctx context.Context, s process.Resources, target Target, urls []stri
 	if _, err := newWriter(ctx, s, target); err != nil { // before a long conversion
 		return nil, err
 	}
+	read.Averaged = symmetrize
 	in, err := OpenInput(ctx, s, urls, read)
 	if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -67,7 +68,19 @@ func (in *Input) Raw() *inplace.File {
 func (in *Input) explain(err error, labels []string, inWhole func(int) int) error {
 	if entry, ok := errors.AsType[*fault.EntryError](err); ok {
 		entry.Labels, entry.Number = labels, inWhole
+		in.blameAbsent(entry)
 		err = entry
 	}
 	return fmt.Errorf("%s: %w", in.URLs[0], err)
+}
+
+// blameAbsent replaces the advice about an entry that, or whose mirror image, the file lacks.
+func (in *Input) blameAbsent(e *fault.EntryError) {
+	if in.Absent == nil {
+		return
+	}
+	row, col := e.InWhole()
+	if chunk := cmp.Or(in.Absent(row, col), in.Absent(col, row)); chunk != "" {
+		e.After = fmt.Sprintf(", because %s is missing and was read as the fill value; copy or write it again", chunk)
+	}
 }

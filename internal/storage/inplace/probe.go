@@ -117,7 +117,7 @@ func noteOneTriangle(err error, rows []block.Values) error {
 	}
 	if e, ok := errors.AsType[*fault.EntryError](err); ok && lower != upper {
 		e.Kind, e.Mirror = ErrOneTriangle, ""
-		e.After = " differs from its mirror image; only one triangle seems to be filled, so save A + A' - diag(A) instead"
+		e.After = " differs from its mirror image; only one triangle seems to be filled, so pass --triangle lower, upper or sum"
 	}
 	return err
 }

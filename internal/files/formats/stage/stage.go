@@ -84,6 +84,9 @@ func (f *File) Describe(n int, shape rawfile.Shape) {
 // N returns the order of the matrix, once it is known.
 func (f *File) N() int { return f.layout.N }
 
+// Shape returns the shape of the matrix, once it is known.
+func (f *File) Shape() rawfile.Shape { return f.layout.Shape }
+
 // Reserve makes the file a matrix of zeros, wide enough for values of type
 // source.
 func (f *File) Reserve(n int, shape rawfile.Shape, source rawfile.Elem) error {

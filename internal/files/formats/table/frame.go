@@ -11,12 +11,29 @@ import (
 // frame is what surrounds the numbers of a matrix. Whatever it gets wrong
 // leaves a table that is not square.
 type frame struct {
-	above    []record // titles and the header
-	labelled bool     // rows start with a label
+	above []record // titles and the header
+	// lead counts the cells of a row's label, which joint joins.
+	lead  int
+	joint string
+	// known is set by findKnownFrame, with the order n and any names of the columns.
+	known   bool
+	n       int
+	columns []string
+}
+
+// named returns the number of columns that the header of labelled rows names, or 0.
+func (f frame) named() int {
+	if f.known || f.lead == 0 || len(f.above) == 0 || hasContent(f.above[len(f.above)-1].cell(0)) {
+		return f.n
+	}
+	return len(f.above[len(f.above)-1].cells) - f.lead
 }
 
 // findFrame consumes the records above the matrix.
 func (r *Reader) findFrame() (frame, error) {
+	if f, ok := r.findKnownFrame(); ok {
+		return f, nil
+	}
 	start := 0
 	for start < min(len(r.head), maxTitles) && r.isMatrixTitle(r.head[start:]) {
 		start++
@@ -34,7 +51,12 @@ func (r *Reader) findFrame() (frame, error) {
 	}
 	f := frame{above: slices.Clone(r.head[:start])}
 	r.head = r.head[start:]
-	f.labelled = r.isLabelled(f.above, r.head)
+	if r.isLabelled(f.above, r.head) {
+		f.lead = 1
+	}
+	if f.lead == 1 && len(r.head) > 1 && !slices.ContainsFunc(r.head, func(rec record) bool { return !r.isText(rec.cell(1)) }) {
+		f.lead, f.joint = 2, "\t" // FID and IID
+	}
 	return f, nil
 }
 
@@ -42,6 +64,9 @@ func (r *Reader) findFrame() (frame, error) {
 func (r *Reader) isMatrixTitle(rows []record) bool {
 	cells := rows[0].cells
 	words := count(cells, r.isText)
+	if words == 2 && len(cells) > 2 && r.isText(cells[0]) && r.isText(cells[1]) && len(rows) > 1 && r.isText(rows[1].cell(1)) && len(rows[1].cells) >= len(cells) {
+		return false // FID and IID start the rows
+	}
 	values := count(cells, hasContent) - words
 	if words != 1 || values != 1 || !r.isText(cells[0]) {
 		return words > values
@@ -113,27 +138,30 @@ func (r *Reader) matrixLabels(f frame, n int, rows []string) ([]string, error) {
 	header := -1
 	for i, rec := range f.above {
 		cells := rec.cells
-		if len(cells) == n+1 && f.labelled {
-			cells = cells[1:]
+		if len(cells) == n+f.lead {
+			cells = cells[f.lead:]
 		}
 		if len(cells) != n || r.opt.Header == "no" {
 			continue
 		}
 		// Among rows of group names, names and units, take the one that fits.
 		names := r.names(cells)
-		fits := f.labelled && sameName(rows[0], names[0]) && sameName(rows[n-1], names[n-1])
+		fits := f.lead > 0 && sameName(rows[0], names[0]) && sameName(rows[n-1], names[n-1])
 		if header < 0 || fits || !distinct(columns) {
 			header, columns = i, names
 		}
 	}
 	if header >= 0 {
 		r.skipped(slices.Delete(f.above, header, header+1))
+		if f.lead > 1 {
+			return frame{n: n, columns: columns}.knownLabels(rows)
+		}
 		return agree(rows, columns)
 	}
 	if len(f.above) > 0 && r.opt.Header != "no" {
 		// Words with spaces between them make a title, but other cells do not.
 		last := f.above[len(f.above)-1]
-		listed := r.opt.Delimiter != ' ' && len(last.cells) > max(2, n/2) || f.labelled && slices.Contains(r.names(last.cells), rows[0])
+		listed := r.opt.Delimiter != ' ' && len(last.cells) > max(2, n/2) || f.lead > 0 && slices.Contains(r.names(last.cells), rows[0])
 		if listed || r.opt.Header == "yes" {
 			return nil, fmt.Errorf("line %d has %d names, but the matrix has %d rows; restore what is missing, or pass --header no if that line is a title",
 				last.line, count(last.cells, hasContent), n)

@@ -170,6 +170,13 @@ func idColumns(fields []string) []int {
 		return []int{find("ID")}
 	case iid < 0 || iid > 0 && fid == noFID:
 		return nil
+	}
+	return idPlaces(fid, iid, sid)
+}
+
+// idPlaces returns the columns of an id, given those of its parts or -1.
+func idPlaces(fid, iid, sid int) []int {
+	switch {
 	case sid >= 0:
 		return []int{fid, iid, sid}
 	case fid == noFID:

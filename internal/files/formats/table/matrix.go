@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/gramstore/gramstore/internal/files/formats/stage"
 	"github.com/gramstore/gramstore/internal/files/formats/text"
@@ -19,10 +20,10 @@ var ErrTooFewRows = errors.New("the matrix is not square")
 type Matrix struct {
 	Labels    []string
 	Precision float64
-	// ZeroUpper says that a square had only zeros above its diagonal, and was
-	// taken for a lower triangle.
-	ZeroUpper bool
-	Warnings  []string
+	// Gap is the first missing entry, or nil. Such entries are written as NaN. It is set
+	// even if an error follows.
+	Gap      *CellError
+	Warnings []string
 }
 
 // Matrix writes the table into out. It may be a square, either triangle with
@@ -30,13 +31,20 @@ type Matrix struct {
 func (r *Reader) Matrix(ctx context.Context, out *stage.File) (Matrix, error) {
 	var m Matrix
 	var err error
+	g := &grid{Reader: r}
 	if r.isTriples() {
-		err = r.triples(out)
+		err = g.triples(out)
 	} else {
-		m, err = r.grid(ctx, out)
+		m.Labels, err = g.read(ctx, out)
 	}
+	return r.complete(m, &g.gaps, err)
+}
+
+// complete adds what is known once reading has ended, with or without an error.
+func (r *Reader) complete(m Matrix, missing *gaps, err error) (Matrix, error) {
+	m.Gap = missing.report(err == nil)
 	if err != nil {
-		return Matrix{}, err
+		return m, err
 	}
 	m.Precision = r.numbers.Precision()
 	m.Warnings, err = r.finish()
@@ -47,26 +55,25 @@ func (r *Reader) Matrix(ctx context.Context, out *stage.File) (Matrix, error) {
 type grid struct {
 	*Reader
 	frame
-	lead   int // cells before the values
+	gaps
 	rows   int // read so far
 	n      int // or 0 in a lower triangle, where only the end tells
 	names  []string
 	values []float64
 }
 
-func (r *Reader) grid(ctx context.Context, out *stage.File) (m Matrix, err error) {
-	g := &grid{Reader: r}
-	if g.frame, err = r.findFrame(); err != nil {
-		return m, err
+func (g *grid) read(ctx context.Context, out *stage.File) (labels []string, err error) {
+	g.frame, err = g.findFrame()
+	if err != nil {
+		return nil, err
 	}
-	if g.labelled {
-		g.lead = 1
-	}
-	first, second := r.head[0], r.head[min(1, len(r.head)-1)]
+	first, second := g.head[0], g.head[min(1, len(g.head)-1)]
 	n := len(first.cells) - g.lead
 	// A first row whose last cells are empty is as long as the second.
 	full := len(second.cells) - g.lead
 	switch {
+	case n <= 0 && g.frame.n > 0:
+		err = g.square(out, g.frame.n)
 	case n <= 1 && (full <= 2 || first.width < len(second.cells)):
 		err = g.lower(out)
 	case n > 1 && g.isUpper(n):
@@ -75,13 +82,18 @@ func (r *Reader) grid(ctx context.Context, out *stage.File) (m Matrix, err error
 		if first.width >= len(second.cells) {
 			n = max(n, full)
 		}
-		m.ZeroUpper, err = g.square(out, n)
+		if named := g.named(); named <= first.width-g.lead {
+			n = max(n, named)
+		}
+		err = g.square(out, n)
 	}
-	if err != nil {
-		return m, err
+	switch {
+	case err != nil:
+		return nil, err
+	case g.known:
+		return g.knownLabels(g.names)
 	}
-	m.Labels, err = r.matrixLabels(g.frame, g.rows, g.names)
-	return m, err
+	return g.matrixLabels(g.frame, g.rows, g.names)
 }
 
 // isUpper reports whether the second and third rows start at the diagonal.
@@ -113,8 +125,12 @@ func (g *grid) each(n int, visit func(record) error) error {
 			return fmt.Errorf("the matrix is not square: its rows have %d values, but line %d (%.40q) is one more row than that; if the first row holds names, pass --header yes",
 				n, rec.line, rec.start())
 		}
-		if g.labelled {
-			g.names = append(g.names, g.label(rec.cell(0)))
+		if g.lead > 0 {
+			parts := make([]string, g.lead)
+			for k := range parts {
+				parts[k] = g.label(rec.cell(k))
+			}
+			g.names = append(g.names, strings.Join(parts, g.joint))
 		}
 		if err := visit(rec); err != nil {
 			return err
@@ -133,19 +149,22 @@ func (g *grid) parse(rec record, skip, from, to int, shape string) error {
 	g.values = g.values[:0]
 	for col := from; col < to; col++ {
 		cell := rec.cell(skip + col - from)
-		v, ok := g.numbers.Parse(cell)
-		if !ok {
-			return g.badCell(rec, col, cell)
+		v, err := g.entry(&g.numbers, cell, g.rows, col, func() *CellError { return g.badCell(rec, col, cell) })
+		if err != nil {
+			return err
 		}
 		g.values = append(g.values, v)
 	}
 	return nil
 }
 
-func (g *grid) badCell(rec record, col int, cell []byte) error {
+func (g *grid) badCell(rec record, col int, cell []byte) *CellError {
 	name := func(i int) string {
 		if i < len(g.names) {
 			return fmt.Sprintf(" (%.40q)", g.names[i])
+		}
+		if i < len(g.columns) {
+			return fmt.Sprintf(" (%.40q)", g.columns[i])
 		}
 		if len(g.above) > 0 {
 			header := g.above[len(g.above)-1].cells
@@ -160,28 +179,10 @@ func (g *grid) badCell(rec record, col int, cell []byte) error {
 		return ""
 	}
 	hint := ""
-	if g.rows == 0 && len(g.above) == 0 && g.opt.Header == "" {
+	if g.rows == 0 && len(g.above) == 0 && !g.known && g.opt.Header == "" {
 		hint = ", or pass --header yes if this line holds names"
 	}
 	return &CellError{line: rec.line, row: g.rows, col: col, rowName: name(g.rows), colName: name(col), fault: text.Fault(cell) + hint}
-}
-
-// CellError reports an entry of a matrix that is not a finite number.
-type CellError struct {
-	line, row, col   int
-	rowName, colName string
-	fault            string
-}
-
-// Label names the row and the column from a list, unless the table did.
-func (e *CellError) Label(labels []string) {
-	if e.rowName == "" && max(e.row, e.col) < len(labels) {
-		e.rowName, e.colName = fmt.Sprintf(" (%.40q)", labels[e.row]), fmt.Sprintf(" (%.40q)", labels[e.col])
-	}
-}
-
-func (e *CellError) Error() string {
-	return fmt.Sprintf("line %d: the entry at row %d%s, column %d%s %s", e.line, e.row, e.rowName, e.col, e.colName, e.fault)
 }
 
 func (g *grid) lower(out *stage.File) error {
@@ -213,35 +214,27 @@ func (g *grid) upper(ctx context.Context, out *stage.File, n int) error {
 		if err := g.parse(rec, skip, g.rows, n, "upper triangle"); err != nil {
 			return err
 		}
-		if slices.ContainsFunc(rec.cells[g.lead:g.lead+skip], hasContent) {
+		if slices.ContainsFunc(rec.cells[min(g.lead, len(rec.cells)):min(g.lead+skip, len(rec.cells))], hasContent) {
 			return fmt.Errorf("line %d has a value left of the diagonal, where the rows above are empty; fill in or clear the lower half", rec.line)
 		}
 		return columns.Put(ctx, g.values)
 	})
 }
 
-func (g *grid) square(out *stage.File, n int) (zeroUpper bool, err error) {
-	nonzero := func(v float64) bool { return v != 0 }
-	var above, below bool
-	err = g.each(n, func(rec record) error {
+func (g *grid) square(out *stage.File, n int) error {
+	out.Describe(n, rawfile.Square)
+	return g.each(n, func(rec record) error {
 		if err := g.parse(rec, 0, 0, n, "square matrix"); err != nil {
 			return err
 		}
-		below = below || slices.ContainsFunc(g.values[:g.rows], nonzero)
-		above = above || slices.ContainsFunc(g.values[g.rows+1:], nonzero)
 		return out.Append(g.values)
 	})
-	if below && !above {
-		out.Describe(n, rawfile.LowerPadded)
-		return true, err
-	}
-	out.Describe(n, rawfile.Square)
-	return false, err
 }
 
 // triples reads "row column count value" lines, counted from 1, that list the
 // lower triangle in order.
-func (r *Reader) triples(out *stage.File) error {
+func (g *grid) triples(out *stage.File) error {
+	r := g.Reader
 	if !isWhole(r.head[0].cell(0)) {
 		r.head = r.head[1:]
 	}
@@ -264,9 +257,11 @@ func (r *Reader) triples(out *stage.File) error {
 			return fmt.Errorf("line %d: expected the pair %d %d with a count and a value, found %.40q; lines or parts are missing or out of order",
 				rec.line, row+1, col+1, rec.start())
 		}
-		v, ok := r.numbers.Parse(rec.cell(3))
-		if !ok {
+		v, err := g.entry(&r.numbers, rec.cell(3), row, col, func() *CellError {
 			return &CellError{line: rec.line, row: row, col: col, fault: text.Fault(rec.cell(3))}
+		})
+		if err != nil {
+			return err
 		}
 		if values = append(values, v); col == row {
 			if err := out.Append(values); err != nil {

@@ -31,6 +31,10 @@ const (
 type Options struct {
 	Delimiter, Decimal byte
 	Header             string // "yes" or "no"
+	// Pairs says that the table is a list of pairs, however short.
+	Pairs bool
+	// Unmirrored leaves a zero at the mirror image of a pair that is listed once.
+	Unmirrored bool
 }
 
 type line struct {

@@ -7,8 +7,6 @@ import (
 	"iter"
 	"math"
 	"slices"
-	"sync"
-	"sync/atomic"
 
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/guard"
@@ -26,9 +24,10 @@ const (
 	indexEntry = 16
 )
 
-// Convert writes the array into out and completes Files. It returns a warning
-// if chunks are missing. Calls of progress never overlap.
-func (a *Array) Convert(ctx context.Context, out *stage.File, memory int64, progress func(done, total int64)) ([]string, error) {
+// Convert writes the rows and columns from lo up to hi into out, and completes Files.
+// It returns a warning if chunks are missing. Calls of progress never overlap.
+func (a *Array) Convert(ctx context.Context, lo, hi int, out *stage.File, memory int64, progress func(done, total int64)) ([]string, error) {
+	a.lo, a.hi = lo, hi
 	if err := a.list(ctx, memory/2); err != nil {
 		return nil, err
 	}
@@ -37,39 +36,40 @@ func (a *Array) Convert(ctx context.Context, out *stage.File, memory int64, prog
 		stored += int64(min(a.object.rows, a.n-at.row)) * int64(min(a.object.cols, a.n-at.col))
 		total, largest = total+a.Files[i].Size, max(largest, a.Files[i].Size)
 	}
-	if err := stage.CheckSparse(a.n, a.elem, stored); err != nil {
+	if err := stage.CheckSparse(hi-lo, a.elem, stored); err != nil {
 		return nil, err
 	}
 	need := int64(a.chunkBytes()+a.indexBytes()) + min(largest, a.maxEncoded())
 	if need > memory {
 		return nil, fmt.Errorf("decoding one chunk takes %s; %s", size.Decimal(need), budget.Raise(need))
 	}
-	if err := out.Reserve(a.n, rawfile.Square, a.elem); err != nil {
+	elem := a.elem
+	if a.packing.changes() && elem != rawfile.Float32 {
+		elem = rawfile.Float64
+	}
+	if err := out.Reserve(hi-lo, rawfile.Square, elem); err != nil {
 		return nil, err
 	}
 
-	var (
-		missing atomic.Int64
-		mu      sync.Mutex
-		done    int64
-	)
+	var done int64
 	whole := extent{a.n, a.n}
 	tasks := make(chan position)
 	group, ctx := guard.WithContext(ctx)
 	const workerOverhead = 2 << 20
 	for range min(max(memory/2/(need+workerOverhead), 1), maxWorkers) {
 		group.Go(func() error {
-			w := &worker{Array: a, out: out, missing: &missing}
+			w := &worker{Array: a, out: out}
 			defer w.close()
 			for at := range tasks {
 				size, err := w.convert(ctx, at)
 				if err != nil {
 					return err
 				}
-				mu.Lock()
+				a.mu.Lock()
 				done += size
 				progress(done, total)
-				mu.Unlock()
+				a.largest = max(a.largest, w.largest)
+				a.mu.Unlock()
 			}
 			return nil
 		})
@@ -85,17 +85,39 @@ func (a *Array) Convert(ctx context.Context, out *stage.File, memory int64, prog
 		}
 		return nil
 	})
-	if err := group.Wait(); err != nil || missing.Load() == 0 {
+	if err := group.Wait(); err != nil || a.missing == 0 {
 		return nil, err
 	}
-	return []string{fmt.Sprintf("%d of %d chunks are missing and were read as the fill value, %g", missing.Load(), a.chunk.in(whole), *a.fill)}, nil
+	return []string{fmt.Sprintf("%d of %d chunks are missing, as at %s, and were read as the fill value, %g",
+		a.missing, a.countChunks(position{}, whole), a.firstMissing, a.fillValue())}, nil
 }
 
-// tiles yields the tiles of a region that lie inside the array.
-func (m *metadata) tiles(from position, region, tile extent) iter.Seq[position] {
+// clip returns the part of the stretch from start, of some length, that lies in the window.
+func (a *Array) clip(start, length int) (lo, hi int) {
+	return max(start, a.lo), min(start+length, a.hi)
+}
+
+// touches reports whether a region has entries in the window.
+func (a *Array) touches(at position, region extent) bool {
+	top, bottom := a.clip(at.row, region.rows)
+	left, right := a.clip(at.col, region.cols)
+	return top < bottom && left < right
+}
+
+// countChunks counts the chunks of a region that touch the window.
+func (a *Array) countChunks(at position, region extent) int {
+	top, bottom := a.clip(at.row, region.rows)
+	left, right := a.clip(at.col, region.cols)
+	return a.chunk.in(extent{bottom - top/a.chunk.rows*a.chunk.rows, right - left/a.chunk.cols*a.chunk.cols})
+}
+
+// tiles yields the tiles of a region that touch the window.
+func (a *Array) tiles(from position, region, tile extent) iter.Seq[position] {
+	top, bottom := a.clip(from.row, region.rows)
+	left, right := a.clip(from.col, region.cols)
 	return func(yield func(position) bool) {
-		for row := from.row; row < min(from.row+region.rows, m.n); row += tile.rows {
-			for col := from.col; col < min(from.col+region.cols, m.n); col += tile.cols {
+		for row := top / tile.rows * tile.rows; row < bottom; row += tile.rows {
+			for col := left / tile.cols * tile.cols; col < right; col += tile.cols {
 				if !yield(position{row, col}) {
 					return
 				}
@@ -119,7 +141,7 @@ type worker struct {
 	*Array
 	decoder
 	out     *stage.File
-	missing *atomic.Int64
+	largest float64 // of the unpacked magnitudes
 
 	encoded, table, gathered, scratch []byte
 	values                            []float64
@@ -224,8 +246,8 @@ func (w *worker) absent(ctx context.Context, at position, region extent) error {
 		}
 		return fmt.Errorf("chunk %s is missing at row %d, column %d, and the fill value is %s; copy or write it again", w.key(at), at.row, at.col, fill)
 	}
-	w.missing.Add(int64(w.chunk.in(extent{min(region.rows, w.n-at.row), min(region.cols, w.n-at.col)})))
-	if *w.fill == 0 {
+	w.noteMissing(at, region)
+	if w.fillValue() == 0 {
 		return nil
 	}
 	return w.write(ctx, at, region, func(values []float64, _, _ int) {
@@ -235,22 +257,56 @@ func (w *worker) absent(ctx context.Context, at position, region extent) error {
 	})
 }
 
-// write stores the part of a region that lies inside the array. fill supplies
+func (a *Array) noteMissing(at position, region extent) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.missing += a.countChunks(at, region)
+	if key := a.key(at); a.firstMissing == "" || key < a.firstMissing {
+		a.firstMissing = key
+	}
+	if region != a.object {
+		a.holes[at] = true
+	}
+}
+
+// fillValue returns the value of a missing chunk's entries.
+func (a *Array) fillValue() float64 {
+	value := []float64{*a.fill}
+	a.packing.unpack(value)
+	return value[0]
+}
+
+// write stores the part of a region that lies inside the window. fill supplies
 // a run of values, given its row and first column within the region.
 func (w *worker) write(ctx context.Context, at position, region extent, fill func(values []float64, row, col int)) (err error) {
-	cols := min(region.cols, w.n-at.col)
-	w.values = slices.Grow(w.values[:0], min(cols, maxRun))
-	for row := range min(region.rows, w.n-at.row) {
+	top, bottom := w.clip(at.row, region.rows)
+	left, right := w.clip(at.col, region.cols)
+	w.values = slices.Grow(w.values[:0], min(right-left, maxRun))
+	for row := top; row < bottom; row++ {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		for col := 0; col < cols; col += maxRun {
-			values := w.values[:min(cols-col, maxRun)]
-			fill(values, row, col)
-			if w.scratch, err = w.out.WriteRow(at.row+row, at.col+col, values, w.scratch); err != nil {
+		for col := left; col < right; col += maxRun {
+			values := w.values[:min(right-col, maxRun)]
+			fill(values, row-at.row, col-at.col)
+			w.unpack(values)
+			w.scratch, err = w.out.WriteRow(row-w.lo, col-w.lo, values, w.scratch)
+			if err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+func (w *worker) unpack(values []float64) {
+	if !w.packing.changes() {
+		return
+	}
+	w.packing.unpack(values)
+	for _, v := range values {
+		if math.Abs(v) > w.largest {
+			w.largest = math.Abs(v)
+		}
+	}
 }

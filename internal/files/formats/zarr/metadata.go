@@ -30,9 +30,14 @@ type metadata struct {
 	// two differ only in a sharded array.
 	object, chunk extent
 	pipeline
-	index             *shardIndex // nil unless sharded
-	fill              *float64    // nil for null
-	prefix, separator string      // of the objects' keys
+	index   *shardIndex // nil unless sharded
+	fill    *float64    // nil for null
+	packing packing
+	// fixed says that the fixedscaleoffset codec is used, which fillPacking imitates.
+	fixed             bool
+	fillPacking       packing
+	attributes        []byte // in version 3
+	prefix, separator string // of the objects' keys
 }
 
 type extent struct{ rows, cols int }
@@ -45,7 +50,10 @@ type shardIndex struct {
 }
 
 func parseV2(data []byte) (*metadata, error) {
-	type codec struct{ ID string }
+	type codec struct {
+		ID string
+		fixedScale
+	}
 	var doc struct {
 		Format        int `json:"zarr_format"`
 		Shape, Chunks []int
@@ -60,6 +68,13 @@ func parseV2(data []byte) (*metadata, error) {
 		return nil, fmt.Errorf(".zarray is not valid: %w", err)
 	}
 	m := &metadata{version: 2, elem: rawfile.Elem(strings.Trim(string(doc.Dtype), `"`)), separator: cmp.Or(doc.Separator, ".")}
+	m.packing.scale = 1
+	if len(doc.Filters) > 0 && doc.Filters[0].ID == "fixedscaleoffset" {
+		if err := m.setFixedScale(doc.Filters[0].fixedScale); err != nil {
+			return nil, err
+		}
+		doc.Filters = doc.Filters[1:]
+	}
 	switch {
 	case doc.Format != 2:
 		return nil, fmt.Errorf(".zarray has zarr_format %d, not 2", doc.Format)
@@ -80,13 +95,14 @@ func parseV2(data []byte) (*metadata, error) {
 type extension struct {
 	Name          string
 	Configuration struct {
-		ChunkShape    []int `json:"chunk_shape"`
-		Separator     string
-		Endian        string
-		Order         json.RawMessage
-		Codecs        []extension
-		IndexCodecs   []extension `json:"index_codecs"`
-		IndexLocation string      `json:"index_location"`
+		ChunkShape  []int `json:"chunk_shape"`
+		Separator   string
+		Endian      string
+		Order       json.RawMessage
+		Codecs      []extension
+		IndexCodecs []extension `json:"index_codecs"`
+		fixedScale
+		IndexLocation string `json:"index_location"`
 	}
 }
 
@@ -109,12 +125,13 @@ func parseV3(data []byte) (*metadata, error) {
 		Keys         extension `json:"chunk_key_encoding"`
 		Fill         any       `json:"fill_value"`
 		Codecs       []extension
+		Attributes   json.RawMessage
 		Transformers []extension `json:"storage_transformers"`
 	}
 	if err := json.Unmarshal(data, &doc); err != nil {
 		return nil, fmt.Errorf("zarr.json is not valid: %w", err)
 	}
-	m := &metadata{version: 3}
+	m := &metadata{version: 3, packing: packing{scale: 1}, attributes: doc.Attributes}
 	switch {
 	case doc.Format != 3:
 		return nil, fmt.Errorf("zarr.json has zarr_format %d, not 3", doc.Format)
@@ -146,13 +163,37 @@ func parseV3(data []byte) (*metadata, error) {
 			return nil, unsupported("shard index", "compressed or transposed")
 		}
 	}
+	var scaled *fixedScale
+	if len(codecs) > 0 && codecs[0].Name == "numcodecs.fixedscaleoffset" {
+		scaled, codecs = &codecs[0].Configuration.fixedScale, codecs[1:]
+	}
 	if m.pipeline, err = parseCodecs(codecs); err != nil {
 		return nil, err
 	}
 	if m.elem, err = elemOf(doc.Type.Name, m.bigEndian); err != nil {
 		return nil, err
 	}
+	if scaled != nil {
+		if err := m.setFixedScale(*scaled); err != nil {
+			return nil, err
+		}
+	}
 	return m, m.complete(doc.Shape, object, chunk, doc.Fill)
+}
+
+// setFixedScale makes the elements the integers that the codec stores.
+func (m *metadata) setFixedScale(f fixedScale) (err error) {
+	m.fixed = true
+	switch name := cmp.Or(f.stored(), string(m.elem)); {
+	case len(name) == len("i2"):
+		m.elem = rawfile.Elem("<" + name)
+	case len(name) == len("<i2"):
+		m.elem = rawfile.Elem(name)
+	default:
+		m.elem, err = elemOf(name, m.bigEndian)
+	}
+	m.fillPacking = packing{scale: f.Scale, offset: -f.Offset * f.Scale}
+	return cmp.Or(err, m.packing.then(1/f.Scale, f.Offset))
 }
 
 func parseCodecs(codecs []extension) (p pipeline, err error) {
@@ -265,6 +306,9 @@ func (m *metadata) setFill(fill any) error {
 		}
 	default:
 		return errors.New("the fill value is not a number")
+	}
+	if m.fixed { // the fill value is one that the codec has yet to encode
+		m.fillPacking.unpack(value)
 	}
 	m.fill = &value[0]
 	return nil

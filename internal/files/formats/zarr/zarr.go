@@ -5,11 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/gramstore/gramstore/internal/storage/bucket"
-	"github.com/gramstore/gramstore/internal/storage/rawfile"
 )
 
 const (
@@ -26,6 +27,14 @@ type Array struct {
 
 	bucket  bucket.Reader
 	objects map[position]int // indices of Files
+
+	// Convert writes the rows and columns from lo up to hi.
+	lo, hi       int
+	mu           sync.Mutex        // guards the rest
+	missing      int               // chunks
+	firstMissing string            // key
+	holes        map[position]bool // the missing chunks of shards that are there
+	largest      float64           // of the unpacked magnitudes
 }
 
 // position is the first row and column of a chunk.
@@ -51,31 +60,76 @@ func Open(ctx context.Context, b bucket.Reader) (*Array, error) {
 		if err != nil {
 			return nil, err
 		}
-		m, err := version.parse(data)
+		m, err := version.parse(strictJSON(data))
 		if err != nil {
 			return nil, err
 		}
-		return &Array{metadata: m, Files: []bucket.Info{info}, bucket: b}, nil
+		a := &Array{metadata: m, Files: []bucket.Info{info}, bucket: b}
+		return a, a.readAttributes(ctx)
 	}
 	return nil, bucket.ErrNotFound
+}
+
+// readAttributes applies the scale and the offset that the attributes may give.
+func (a *Array) readAttributes(ctx context.Context) error {
+	const key = ".zattrs"
+	if a.version == 2 {
+		info, err := a.bucket.Stat(ctx, key)
+		if errors.Is(err, bucket.ErrNotFound) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		data, err := a.bucket.Get(ctx, key, maxMetadata, nil)
+		if err != nil {
+			return err
+		}
+		a.attributes, a.Files = strictJSON(data), append(a.Files, info)
+	}
+	if a.attributes == nil {
+		return nil
+	}
+	return a.packing.readAttributes(a.attributes)
+}
+
+// N returns the order of the array.
+func (a *Array) N() int { return a.n }
+
+// Precision returns the relative rounding error of the values that Convert wrote.
+// Packed integers are within half a step.
+func (a *Array) Precision() float64 {
+	const worst = 0.01
+	if a.packing.scale == 1 || a.elem[1] == 'f' || a.largest == 0 {
+		return a.elem.Epsilon()
+	}
+	return max(a.elem.Epsilon(), min(worst, math.Abs(a.packing.scale)/2/a.largest))
+}
+
+// Absent names the chunk that should hold an entry, if Convert found it missing.
+func (a *Array) Absent(row, col int) string {
+	at := position{row / a.object.rows * a.object.rows, col / a.object.cols * a.object.cols}
+	if _, present := a.objects[at]; !present {
+		return "chunk " + a.key(at)
+	}
+	if a.holes[position{row / a.chunk.rows * a.chunk.rows, col / a.chunk.cols * a.chunk.cols}] {
+		return "a chunk of the shard " + a.key(at)
+	}
+	return ""
 }
 
 // Format names the version.
 func (a *Array) Format() string { return "Zarr v" + strconv.Itoa(a.version) }
 
-// Elem returns the type of the values.
-func (a *Array) Elem() rawfile.Elem { return a.elem }
-
 // list finds the stored objects, so that one that vanishes later is an error
 // and never a fill value.
 func (a *Array) list(ctx context.Context, memory int64) error {
-	a.Files, a.objects = a.Files[:1], map[position]int{}
+	a.objects, a.holes = map[position]int{}, map[position]bool{}
 	return a.bucket.List(ctx, a.prefix, func(info bucket.Info) error {
 		first, second, _ := strings.Cut(strings.TrimPrefix(info.Key, a.prefix), a.separator)
 		i, _ := strconv.Atoi(first)
 		j, _ := strconv.Atoi(second)
 		at := position{i * a.object.rows, j * a.object.cols}
-		if min(i, j) < 0 || max(i, j, at.row, at.col) >= a.n || a.key(at) != info.Key {
+		if min(i, j) < 0 || max(i, j, at.row, at.col) >= a.n || a.key(at) != info.Key || !a.touches(at, a.object) {
 			return nil
 		}
 		if int64(len(a.Files))*objectCost > memory {
