@@ -8,11 +8,11 @@ PATH=$PATH:/usr/sbin
 
 missing=()
 for need in curl:curl openssl:openssl gcc:gcc ps:procps node:nodejs npm:npm shellcheck:shellcheck flake8:flake8 mypy:mypy \
-	slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge; do
+	slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge plink1.9:plink1.9 plink2:plink2; do
 	command -v "${need%:*}" >/dev/null || missing+=("${need#*:}")
 done
 if [[ " ${missing[*]-} " == *" gcc "* ]]; then missing+=(libc6-dev); fi # the race detector links with it
-for module in numpy zarr; do
+for module in numpy scipy zarr; do
 	/usr/bin/python3 -c "import $module" 2>/dev/null || missing+=("python3-$module")
 done
 ((${#missing[@]})) || exit 0
