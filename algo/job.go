@@ -208,7 +208,15 @@ func (j *job) operator(ctx context.Context, bytes int64, passes int, alwaysCopy 
 			return nil, err
 		}
 	}
-	return step.NewOperator(j.runner), nil
+	return j.newOperator(j.spare), nil
+}
+
+// newOperator returns the matrix for passes, which may use spare bytes to read less.
+func (j *job) newOperator(spare int64) *step.Operator {
+	if j.held.HasAll() {
+		spare = 0
+	}
+	return step.NewOperator(j.runner, spare)
 }
 
 func (j *job) newCholesky() *rpcholesky.Factorization {

@@ -32,13 +32,13 @@ func Multiply(ctx context.Context, a Oracle, x mat.Matrix, opts Options) (*Produ
 		}
 		j.chose(Scan, "")
 		bytes := j.vectors(3*k) + 8*int64(k)*int64(k) + step.ScanBytes(j.layout, k)
-		if opts.DryRun {
-			j.plan(false, price.Model.Scan)
-			return j.reserve(bytes)
-		}
 		operator, err := j.operator(ctx, bytes, 1, false)
 		if err != nil {
 			return err
+		}
+		if opts.DryRun {
+			j.plan(false, func(price.Model) price.Cost { return operator.Cost() })
+			return nil
 		}
 		y, err := operator.Apply(ctx, vectorRows(x))
 		if err != nil {

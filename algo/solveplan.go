@@ -56,7 +56,9 @@ func (p *solvePlan) width() int { return max(p.k, solveWidth) }
 
 func (p *solvePlan) workspace() int64 { return budget.Split(p.job.opts.Memory).Workspace }
 
-func (p *solvePlan) fits(columns int) bool { return p.bytes(columns)+p.job.baseBytes() <= p.workspace() }
+func (p *solvePlan) fits(columns int) bool {
+	return p.bytes(columns)+p.job.baseBytes() <= p.workspace()
+}
 
 // affords reports whether so many columns are within the time and the memory to spend.
 func (p *solvePlan) affords(columns int) bool {
@@ -97,8 +99,11 @@ func (p *solvePlan) cost(m price.Model) price.Cost {
 	if p.copies() {
 		return m.Scan()
 	}
-	return p.columnsCost(m, p.columns).Plus(m.Scan().Times(float64(p.Passes)))
+	return p.columnsCost(m, p.columns).Plus(p.operator().Cost().Times(float64(p.Passes)))
 }
+
+// operator returns the matrix for the passes. The columns stay held beside it.
+func (p *solvePlan) operator() *step.Operator { return p.job.newOperator(p.job.runner.Env.Memory) }
 
 // factorBytes returns the memory of the factorization while it grows.
 func (p *solvePlan) factorBytes(columns int) int64 {
@@ -136,7 +141,7 @@ func (p *solvePlan) system(ctx context.Context) (s cg.System, columns int, err e
 	if err != nil {
 		return s, 0, err
 	}
-	s = cg.System{A: step.NewOperator(j.runner), Shift: p.shift, Norm: j.phi()*j.trace + p.shift}
+	s = cg.System{A: p.operator(), Shift: p.shift, Norm: j.phi()*j.trace + p.shift}
 	if len(f.Pivots) > 0 {
 		quiet := *j.runner // the passes report the progress
 		quiet.Progress = nil

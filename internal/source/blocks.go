@@ -30,7 +30,8 @@ func OpenBlocks(reader block.Reader, limits budget.Reads) (Blocks, error) {
 // Layout implements Source.
 func (b Blocks) Layout() Layout {
 	f := b.Format()
-	return Layout{N: f.N, Shape: GridShape(f), Model: price.Blocks(f), Narrow: f.Narrow, Precision: f.Precision, Transposed: b.Transposed}
+	return Layout{N: f.N, Shape: GridShape(f), Model: price.Blocks(f), Narrow: f.Narrow, Precision: f.Precision,
+		Symmetric: f.Symmetric && !f.Lower, RequestBytes: f.RequestBytes, Transposed: b.Transposed}
 }
 
 // Rows implements Source.

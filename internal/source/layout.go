@@ -19,6 +19,10 @@ type Layout struct {
 	price.Model
 	// Narrow says that every value is a float32.
 	Narrow bool
+	// Symmetric says that both triangles are stored, and agree to the last bit.
+	Symmetric bool
+	// RequestBytes is as in block.Format, for a matrix in blocks.
+	RequestBytes int64
 	// Precision is the relative rounding error of the values.
 	Precision float64
 	// Transposed says that rows are the columns of the user's file.

@@ -19,6 +19,9 @@ type Format struct {
 	Width int
 	// Narrow says that a float32 holds every value exactly.
 	Narrow bool
+	// Symmetric says that entries (i, j) and (j, i) are equal to the last bit. A product
+	// may then read one triangle of blocks.
+	Symmetric bool
 	// Precision is the relative rounding error of the values. With 0 it is that of a
 	// float32 if they are Narrow, and else that of a float64.
 	Precision float64

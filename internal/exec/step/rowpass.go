@@ -71,6 +71,8 @@ type RowPass struct {
 	Keep bool
 	// Stored is as in source.Query: a triangle gives zeros past its diagonal.
 	Stored bool
+	// Folded takes every sum as a half pass does.
+	Folded bool
 }
 
 // The products are taken on panels of this shape, which fit in a core's cache.
@@ -117,7 +119,11 @@ func (s *RowPass) Run(ctx context.Context, env *Env, part int) (RowFacts, error)
 	err := env.Matrix.Rows(ctx, q, func(t source.Tile) error {
 		first := sort.SearchInts(s.Cols, t.Col)
 		for k, v := range t.Rows {
-			out.Measures[t.At+k] += s.sum(v)
+			if s.Folded {
+				out.Measures[t.At+k] += s.folded(q.Rows[t.At+k], t.Col, v)
+			} else {
+				out.Measures[t.At+k] += s.sum(v)
+			}
 			for c := first; c < len(s.Cols) && s.Cols[c] < t.Col+v.Len(); c++ {
 				dense.Row(out.Entries, t.At+k)[c] = v.At(s.Cols[c] - t.Col)
 			}
@@ -127,7 +133,12 @@ func (s *RowPass) Run(ctx context.Context, env *Env, part int) (RowFacts, error)
 			if panel == nil {
 				panel = make([]float64, panelRows*panelCols)
 			}
-			s.multiply(t, panel, dense.Sub(out.Products, t.At, t.At+len(t.Rows), 0, s.V.Rows))
+			above := 0 // the rows that a half pass would serve from the mirror image
+			if s.Folded {
+				above = sort.SearchInts(q.Rows[t.At:t.At+len(t.Rows)], t.Col)
+			}
+			s.multiply(source.Tile{At: t.At, Col: t.Col, Rows: t.Rows[:above]}, halfRows, panel, out.Products)
+			s.multiply(source.Tile{At: t.At + above, Col: t.Col, Rows: t.Rows[above:]}, panelCols, panel, out.Products)
 			panels <- panel
 		}
 		return ctx.Err()
@@ -135,14 +146,15 @@ func (s *RowPass) Run(ctx context.Context, env *Env, part int) (RowFacts, error)
 	return out, err
 }
 
-// multiply adds the tile times V' to out.
-func (s *RowPass) multiply(t source.Tile, panel []float64, out dense.Mat) {
-	cols := t.Rows[len(t.Rows)-1].Len()
+// multiply adds the tile times V' to its rows of out, depth columns at a time.
+func (s *RowPass) multiply(t source.Tile, depth int, panel []float64, out dense.Mat) {
 	for r := 0; r < len(t.Rows); r += panelRows {
 		rows := t.Rows[r:min(r+panelRows, len(t.Rows))]
-		for c := 0; c < cols; c += panelCols {
-			p := widen(panel, rows, c, min(c+panelCols, cols))
-			dense.Gemm(1, false, true, 1, p, dense.Sub(s.V, 0, s.V.Rows, t.Col+c, t.Col+c+p.Cols), 1, dense.Sub(out, r, r+p.Rows, 0, out.Cols))
+		cols := t.Rows[len(t.Rows)-1].Len()
+		sums := dense.Sub(out, t.At+r, t.At+r+len(rows), 0, out.Cols)
+		for c := 0; c < cols; c += depth {
+			p := widen(panel, rows, c, min(c+depth, cols))
+			dense.Gemm(1, false, true, 1, p, dense.Sub(s.V, 0, s.V.Rows, t.Col+c, t.Col+c+p.Cols), 1, sums)
 		}
 	}
 }

@@ -12,17 +12,23 @@ import (
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 )
 
 // Scan reads the whole matrix once. It returns the measure of each row, and
 // V A, which is (A V')' as A is symmetric. V may have no rows.
 func Scan(ctx context.Context, runner *Runner, m Measure, v dense.Mat) (measures []float64, product dense.Mat, err error) {
+	return scan(ctx, runner, m, v, false)
+}
+
+// scan is Scan, with folded as in RowPass.
+func scan(ctx context.Context, runner *Runner, m Measure, v dense.Mat, folded bool) (measures []float64, product dense.Mat, err error) {
 	l := runner.Env.Matrix.Layout()
 	measures, product = make([]float64, l.N), dense.New(v.Rows, l.N)
 	if l.Triangular() {
 		return measures, product, newTrianglePass(l, m, v).collect(ctx, runner, measures, product)
 	}
-	pass := &RowPass{RowSet: NewRowSet(l, nil, runner.Spread()), Measure: m, V: v}
+	pass := &RowPass{RowSet: NewRowSet(l, nil, runner.Spread()), Measure: m, V: v, Folded: folded}
 	return measures, product, Map(ctx, runner, pass, func(part int, found RowFacts) error {
 		top := pass.Cuts[part]
 		copy(measures[top:], found.Measures)
@@ -44,16 +50,28 @@ func ScanBytes(l source.Layout, vectors int) int64 {
 	return pass.Demand().PartBytes + 2*size.MiB
 }
 
-// Operator multiplies by the whole matrix, in one scan a call. It is a method.Operator.
+// Operator multiplies by the whole matrix, in one pass a call. It is a method.Operator.
 type Operator struct {
 	runner *Runner
+	half   *halfPass // nil if a scan costs less
 	// Passes counts the calls of Apply. After the first, Squares is |A|_F^2.
 	Passes  int
 	Squares float64
 }
 
-// NewOperator returns the operator of a runner's matrix.
-func NewOperator(runner *Runner) *Operator { return &Operator{runner: runner} }
+// NewOperator returns the operator of a runner's matrix. It may use spare bytes, beside
+// ScanBytes, to read less of the matrix.
+func NewOperator(runner *Runner, spare int64) *Operator {
+	return &Operator{runner: runner, half: planHalfPass(runner, spare)}
+}
+
+// Cost returns the reading of one pass.
+func (o *Operator) Cost() price.Cost {
+	if o.half != nil {
+		return o.half.cost
+	}
+	return o.runner.Env.Matrix.Layout().Scan()
+}
 
 // Dim returns the order of the matrix.
 func (o *Operator) Dim() int { return len(o.runner.Env.Diagonal) }
@@ -69,7 +87,7 @@ func (o *Operator) Apply(ctx context.Context, x dense.Mat) (dense.Mat, error) {
 	if o.Passes == 1 {
 		measure = Squares()
 	}
-	norms, product, err := Scan(ctx, &runner, measure, x)
+	norms, product, err := o.pass(ctx, &runner, measure, x)
 	if err != nil {
 		return product, err
 	}
@@ -80,6 +98,14 @@ func (o *Operator) Apply(ctx context.Context, x dense.Mat) (dense.Mat, error) {
 		return product, err
 	}
 	return product, o.checkSymmetric(x, product)
+}
+
+// pass returns measures whose sum is that of the matrix, and x A.
+func (o *Operator) pass(ctx context.Context, runner *Runner, m Measure, x dense.Mat) ([]float64, dense.Mat, error) {
+	if o.half != nil {
+		return o.half.run(ctx, runner, m, x)
+	}
+	return scan(ctx, runner, m, x, runner.Env.Matrix.Layout().Symmetric)
 }
 
 // checkSymmetric tests x A x' for symmetry. That covers every entry of a file read

@@ -31,9 +31,12 @@ func (s isa) syrk(threads int, trans bool, a, c Mat) {
 	product{isa: s, a: operand{a, trans}, b: operand{a, trans}, c: c, alpha: 1, beta: 1, lower: true}.run(threads)
 }
 
+// BlockDepth is the number of terms that Gemm sums before it updates c. Changing it
+// changes the rounding.
+const BlockDepth = 256
+
 const (
-	blockDepth = 256     // terms summed before c is updated; changing it changes the rounding
-	blockCols  = 192     // with blockDepth, a block of b that stays in the second-level cache
+	blockCols  = 192     // with BlockDepth, a block of b that stays in the second-level cache
 	blockRows  = 1024    // enough rows to repay the packing of that block many times
 	threadWork = 1 << 21 // multiplications that repay waking a thread
 )
@@ -157,11 +160,11 @@ func (p *product) compute(g region) {
 	w := workspaces.Get().(*workspace)
 	defer workspaces.Put(w)
 	_, depth := p.a.shape()
-	for k, beta := 0, p.beta; k < depth; k, beta = k+blockDepth, 1 {
+	for k, beta := 0, p.beta; k < depth; k, beta = k+BlockDepth, 1 {
 		if p.isa == portable {
-			p.addByGonum(w, g, k, min(k+blockDepth, depth), beta)
+			p.addByGonum(w, g, k, min(k+BlockDepth, depth), beta)
 		} else {
-			p.addByTiles(w, g, k, min(k+blockDepth, depth), beta)
+			p.addByTiles(w, g, k, min(k+BlockDepth, depth), beta)
 		}
 	}
 }

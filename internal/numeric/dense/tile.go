@@ -23,8 +23,8 @@ type tile struct {
 // workspace is the memory of one thread. Being large, it starts on a page
 // boundary, which aligns the panels with cache lines.
 type workspace struct {
-	b    [blockDepth * blockCols]float64
-	a    [blockDepth * packRows]float64
+	b    [BlockDepth * blockCols]float64
+	a    [BlockDepth * packRows]float64
 	edge [tileRows * tileCols]float64
 }
 

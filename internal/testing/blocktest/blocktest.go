@@ -29,6 +29,8 @@ type Matrix struct {
 	Width  int
 	// Gap is the format's RequestBytes.
 	Gap int64
+	// Symmetric is the format's.
+	Symmetric bool
 	// ObjectRows, if set, starts a new object after that many rows.
 	ObjectRows int
 	// During, if set, runs inside each read, and may fail it.
@@ -49,7 +51,7 @@ func (m *Matrix) Take() (c Counts) {
 
 // Format implements block.Reader.
 func (m *Matrix) Format() block.Format {
-	return block.Format{Grid: m.Blocks, Width: m.Width, Narrow: m.Width == 4, RequestBytes: m.Gap}
+	return block.Format{Grid: m.Blocks, Width: m.Width, Narrow: m.Width == 4, Symmetric: m.Symmetric, RequestBytes: m.Gap}
 }
 
 // Locate implements block.Reader.

@@ -33,6 +33,7 @@ var shrinks = []shrink{
 	{"coordinator", "placeBits", "10"},
 	{"coordinator", "shortBytes", "512"},
 	{"internal/exec/step", "bandBytes", "1"},
+	{"internal/exec/step", "halfRows", "4"},
 	{"internal/exec/step", "panelCols", "16"},
 	{"internal/exec/step", "panelRows", "8"},
 	{"internal/exec/step", "partBytes", "4 << 10"},
