@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -34,49 +33,6 @@ func (a *app) prepare(t *ingest.Target, url string, sources ...string) error {
 	}
 	t.URL, t.DryRun = url, a.shared.dryRun
 	return a.useCluster(url, nil, sources...)
-}
-
-func (a *app) kernelCommand() *cobra.Command {
-	var t ingest.Target
-	var k ingest.Kernel
-	c := &cobra.Command{
-		Use:   "kernel POINTS MATRIX --kernel NAME --bandwidth B",
-		Short: "Store the kernel matrix of some points",
-		Long: `Stores the kernel matrix of the rows of POINTS, which is delimited text or .npy.
-Columns of text are skipped. For points at the Euclidean distance r, and s = r / B:
-
-  gaussian  exp(-s^2 / 2)
-  laplace   exp(-s)
-  matern32  (1 + sqrt(3) s) exp(-sqrt(3) s)
-  matern52  (1 + sqrt(5) s + 5 s^2 / 3) exp(-sqrt(5) s)
-  linear    the inner product, which ignores B`,
-		Example: `  gramstore kernel points.csv s3://bucket/kernel --kernel gaussian --bandwidth 1 --standardize`,
-		Args:    arguments("POINTS", "MATRIX"),
-		RunE: a.action(func(ctx context.Context, args []string) error {
-			if err := k.Check(); err != nil {
-				return usageError{err}
-			}
-			if err := a.refusesRows(); err != nil {
-				return err
-			}
-			if err := a.prepare(&t, args[1]); err != nil {
-				return err
-			}
-			points, err := ingest.ReadPoints(ctx, a.resources, args[0], a.read)
-			if err != nil {
-				return err
-			}
-			a.warn(points.Warnings...)
-			built, err := ingest.FromPoints(ctx, a.resources, t, points, k)
-			return a.printBuilt(ctx, t, built, err)
-		}),
-	}
-	c.Flags().StringVar(&k.Name, "kernel", "gaussian", strings.Join(ingest.KernelNames(), "|"))
-	complete(c, "kernel", ingest.KernelNames()...)
-	c.Flags().Float64Var(&k.Bandwidth, "bandwidth", 0, "the distance `B` at which points stop being alike")
-	c.Flags().BoolVar(&k.Standardize, "standardize", false, "give each column mean 0 and deviation 1")
-	targetFlags(c, &t, "float32")
-	return c
 }
 
 func (a *app) importCommand() *cobra.Command {

@@ -25,7 +25,7 @@ func TestJSONKeys(t *testing.T) {
 	c.write("p.csv", []byte("x,y\n0,1\n2,3\n5,1\n"))
 	const info = "dtype trace bytes shards origin in_place labelled "
 	for _, step := range [][2]string{
-		{"kernel @p.csv @k --kernel matern52 --bandwidth 2 --standardize --dtype float64", info + "frobenius_squared resumed_shards"},
+		{"kernel @p.csv @k --kernel matern52 --bandwidth 2 --standardize --dtype float64", info + "frobenius_squared resumed_shards features kernel bandwidth lazy"},
 		{"import @a.grm.bin @m --dry-run", "dry_run plan"},
 		{"import @a.grm.bin @m", info + "frobenius_squared resumed_shards"},
 		{"attach @a.grm.bin @t", info + "resumed_shards"},

@@ -116,7 +116,7 @@ func checkValues(flags *pflag.FlagSet) error {
 	if price, _ := flags.GetFloat64("request-price"); !(price >= 0 && price <= 1e6) {
 		return usage("--request-price is %g, but must lie between 0 and 1e6", price)
 	}
-	for _, name := range []string{"phi-max", "concurrency", "workers", "eps", "delta", "trials", "columns"} {
+	for _, name := range []string{"phi-max", "concurrency", "workers", "eps", "delta", "trials", "columns", "gamma"} {
 		if f := flags.Lookup(name); f != nil && f.Changed && (f.Value.String() == "0" || f.Value.String()[0] == '-') {
 			return usage("--%s is %s, but must be above 0", name, f.Value)
 		}

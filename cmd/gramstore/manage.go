@@ -31,6 +31,9 @@ func describe(url string, m *shardfile.Manifest, temporary bool) result {
 	}
 	f := fields{"dtype": m.DType, "trace": m.Trace, "bytes": bytes, "shards": m.ShardCount(), "origin": m.Origin,
 		"in_place": m.Source != nil, "labelled": m.Labels != nil}
+	if m.Kernel != nil {
+		f["kernel"], f["bandwidth"], f["lazy"] = m.Kernel.Name, m.Kernel.Bandwidth, m.Shards == nil
+	}
 	if m.Norms != nil {
 		f["frobenius_squared"] = m.FrobeniusSquared
 	}

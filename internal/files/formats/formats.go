@@ -15,6 +15,7 @@ import (
 	"unicode"
 
 	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/files/formats/pointset"
 	"github.com/gramstore/gramstore/internal/files/formats/table"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/storage/rawfile"
@@ -56,6 +57,12 @@ type Options struct {
 	Decimal rune
 	// Header, "yes" or "no", says whether text has a row of column names.
 	Header string
+	// HeaderRows, if set, is the height of the header above points in text.
+	HeaderRows int
+	// Comments, "yes" or "no", says whether lines of points that start with # are comments.
+	Comments string
+	// Columns chooses the coordinates and the labels of points.
+	Columns pointset.Choice
 	// Admit, if set, may refuse an array of n points of d coordinates unread.
 	Admit func(n, d int) error
 	// Progress, if set, is told how far a conversion has come, in bytes.
@@ -67,18 +74,29 @@ type Options struct {
 	pairs bool
 }
 
+// CheckText checks the options for text.
+func (o Options) CheckText() error {
+	_, err := o.table()
+	return err
+}
+
 // table checks the options for text.
 func (o Options) table() (table.Options, error) {
 	d := o.Delimiter
 	switch {
 	case o.Header != "" && o.Header != "yes" && o.Header != "no":
 		return table.Options{}, fmt.Errorf("--header is %q, but should be yes or no", o.Header)
+	case o.Comments != "" && o.Comments != "yes" && o.Comments != "no":
+		return table.Options{}, fmt.Errorf("--comments is %q, but should be yes or no", o.Comments)
+	case o.HeaderRows < 0 || o.HeaderRows > 0 && o.Header == "no":
+		return table.Options{}, fmt.Errorf("--header-rows is %d, but should be above 0, and needs a header", o.HeaderRows)
 	case o.Decimal != 0 && o.Decimal != '.' && o.Decimal != ',':
 		return table.Options{}, fmt.Errorf("--decimal is %q, but should be a point or a comma", o.Decimal)
 	case d < 0 || d > unicode.MaxASCII || unicode.IsLetter(d) || unicode.IsDigit(d) || strings.ContainsRune("\"+-.\r\n", d):
 		return table.Options{}, fmt.Errorf("--delimiter is %q, but should be an ASCII character that no number contains, such as a comma or a tab", d)
 	}
-	return table.Options{Delimiter: byte(d), Decimal: byte(o.Decimal), Header: o.Header, Pairs: o.pairs, Unmirrored: o.Triangle == Sum}, nil
+	return table.Options{Delimiter: byte(d), Decimal: byte(o.Decimal), Header: o.Header, HeaderRows: o.HeaderRows, Comments: o.Comments,
+		Pairs: o.pairs, Unmirrored: o.Triangle == Sum}, nil
 }
 
 // FileFlag returns a flag that is set and that only a matrix file can honour, or "".

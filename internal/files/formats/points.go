@@ -3,32 +3,25 @@ package formats
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
-	"math"
-	"slices"
+	"io"
 
-	"github.com/gramstore/gramstore/internal/base/budget"
-	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/files/formats/columnar"
+	"github.com/gramstore/gramstore/internal/files/formats/libsvm"
 	"github.com/gramstore/gramstore/internal/files/formats/npy"
+	"github.com/gramstore/gramstore/internal/files/formats/pointset"
 	"github.com/gramstore/gramstore/internal/files/formats/table"
 	"github.com/gramstore/gramstore/internal/files/formats/text"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 // Points are N points of D finite coordinates.
-type Points struct {
-	N, D   int
-	Values []float64 // row-major
-	// Columns is nil or names every coordinate.
-	Columns []string
-	// Labels is nil or names every point.
-	Labels   []string
-	Warnings []string
-}
+type Points = pointset.Points
 
-// ReadPoints reads a .npy array of one or two dimensions, or the numeric
-// columns of delimited text. Columns of text are skipped with a warning; a
-// column of numbers with a gap in it is an error.
+// ReadPoints reads the rows of delimited text, LIBSVM's text, a Parquet or Arrow
+// file, or a .npy or Zarr array. Unless opt.Columns says otherwise, columns of text
+// and ids are skipped with a warning, and a gap in a column of numbers is an error.
 func ReadPoints(ctx context.Context, c *bucket.Client, url string, opt Options) (*Points, error) {
 	p, err := readPoints(ctx, c, url, opt)
 	if err != nil {
@@ -43,64 +36,68 @@ func readPoints(ctx context.Context, c *bucket.Client, url string, opt Options) 
 		return p, err
 	}
 	raw, decoded, err := f.peek(ctx, opt.memory())
-	if err != nil {
+	switch {
+	case err != nil:
 		return p, err
-	}
-	if bytes.HasPrefix(raw, []byte(npy.Magic)) || hasExtension(f.Key, ".npy") {
+	case bytes.HasPrefix(raw, []byte(npy.Magic)) || hasExtension(f.Key, ".npy"):
 		return readArrayPoints(ctx, f, opt)
+	case (columnar.IsParquet(raw) || columnar.IsArrow(raw)) && f.compressed():
+		return p, errors.New("the file is Parquet or Arrow inside gzip or zstd; decompress it")
+	case columnar.IsParquet(raw):
+		return columnar.Parquet(f.readerAt(ctx, opt), f.Size, opt.Columns, opt.memory())
+	case columnar.IsArrow(raw):
+		return columnar.Arrow(f.readerAt(ctx, opt), f.Size, opt.Columns, opt.memory())
+	case opt.Delimiter == 0 && libsvm.Detect(decoded):
+		return readSparsePoints(ctx, f, opt)
 	}
 	if err := refuseBinary(raw, decoded); err != nil {
 		return p, err
 	}
-	err = readTable(ctx, []*file{f}, opt, func(r *table.Reader) error {
-		points, err := r.Points(opt.memory())
-		p = Points(points)
+	err = readTable(ctx, []*file{f}, opt, func(r *table.Reader) (err error) {
+		p, err = r.Points(opt.Columns, opt.memory())
 		return err
 	})
 	return p, err
 }
 
-func readArrayPoints(ctx context.Context, f *file, opt Options) (p Points, err error) {
-	a, err := readArray(ctx, f, opt.memory())
+func readSparsePoints(ctx context.Context, f *file, opt Options) (p Points, err error) {
+	var shape libsvm.Shape
+	err = readLines(ctx, []*file{f}, opt, func(lines *text.Lines) (err error) {
+		shape, err = libsvm.Measure(lines)
+		return err
+	})
 	if err != nil {
 		return p, err
 	}
-	if len(a.Shape) < 1 || len(a.Shape) > 2 || slices.Min(a.Shape) < 1 {
-		return p, fmt.Errorf("the file holds a %v array; save one row of numbers for each point", a.Header)
-	}
-	if p.N, p.D = a.Shape[0], 1; len(a.Shape) == 2 {
-		p.D = a.Shape[1]
-	}
-	if opt.Admit != nil {
-		if err := opt.Admit(p.N, p.D); err != nil {
-			return p, err
-		}
-	}
-	if need := 8 * min(int64(p.N*p.D), 1<<56); need > opt.memory() {
-		return p, fmt.Errorf("a %v array takes %s in memory; %s", a.Header, size.Decimal(need), budget.Raise(need))
-	}
-	const run = 8 << 10
-	p.Values = make([]float64, p.N*p.D)
-	err = a.scan(ctx, opt.memory(), meter([]*file{f}, opt), run, func(i int, values []float64) error {
-		for k, v := range values {
-			at := i*run + k
-			if a.Fortran {
-				at = at%p.N*p.D + at/p.N
-			}
-			if math.IsNaN(v) || math.IsInf(v, 0) {
-				return fmt.Errorf("the value at row %d, column %d is %v; fill in or remove missing and infinite values", at/p.D, at%p.D, v)
-			}
-			p.Values[at] = v
-		}
-		return nil
+	err = readLines(ctx, []*file{f}, opt, func(lines *text.Lines) (err error) {
+		p, err = libsvm.Points(lines, shape, opt.Columns, opt.memory())
+		return err
 	})
 	return p, err
+}
+
+// readerAtFunc is a function as an io.ReaderAt.
+type readerAtFunc func(p []byte, offset int64) (int, error)
+
+func (f readerAtFunc) ReadAt(p []byte, offset int64) (int, error) { return f(p, offset) }
+
+// readerAt returns the stored bytes of a file. The caller stays within its size.
+func (f *file) readerAt(ctx context.Context, opt Options) io.ReaderAt {
+	advance := meter([]*file{f}, opt)
+	return readerAtFunc(func(p []byte, offset int64) (int, error) {
+		if err := f.readAt(ctx, offset, p); err != nil {
+			return 0, err
+		}
+		advance(len(p))
+		return len(p), nil
+	})
 }
 
 // ReadVector reads a .npy vector, or one number a line. The lines may have
 // labels, and the numbers may also stand in one row. Titles are skipped without
 // a warning, so the caller must check the length.
 func ReadVector(ctx context.Context, c *bucket.Client, url string, opt Options) ([]float64, error) {
+	opt.Columns.Fixed = true
 	p, err := ReadPoints(ctx, c, url, opt)
 	if err != nil {
 		return nil, err

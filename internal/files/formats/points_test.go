@@ -8,10 +8,17 @@ import (
 	"testing"
 )
 
+// points is what the cases compare of Points.
+type points struct {
+	D               int
+	Values          []float64
+	Columns, Labels []string
+}
+
 type pointsCase struct {
 	content      string
 	opt          Options
-	want         Points // without N and Warnings
+	want         points
 	warning, err string
 }
 
@@ -25,7 +32,7 @@ func (s site) runPoints(t *testing.T, cases map[string]pointsCase) {
 			}
 			check(t, err)
 			wantWarning(t, p.Warnings, c.warning)
-			if p.Warnings, c.want.N = nil, len(c.want.Values)/c.want.D; !reflect.DeepEqual(*p, c.want) {
+			if got := (points{p.D, p.Values, p.Columns, p.Labels}); !reflect.DeepEqual(got, c.want) || p.N*p.D != len(p.Values) {
 				t.Errorf("got %+v\nwant %+v", *p, c.want)
 			}
 		})
@@ -36,10 +43,10 @@ func TestPointsHoweverSaved(t *testing.T) {
 	values, xy := []float64{1.5, 20, -0.25, 7, 3, 1000.5}, []string{"x", "y"}
 	cases := map[string]pointsCase{}
 	for shape, c := range map[string]pointsCase{
-		"bare":   {content: "1.5,20\n-0.25,7\n3,1000.5\n", want: Points{D: 2, Values: values}},
-		"header": {content: "x,y\n1.5,20\n-0.25,7\n3,1000.5\n", want: Points{D: 2, Values: values, Columns: xy}},
-		"pandas": {content: ",0,1\n0,1.5,20\n1,-0.25,7\n2,3,1000.5\n", want: Points{D: 2, Values: values}},
-		"labels": {content: ",x,y\nZoë,1.5,20\nBob Ray,-0.25,7\nCy,3,1000.5\n", want: Points{D: 2, Values: values, Columns: xy, Labels: []string{"Zoë", "Bob Ray", "Cy"}}},
+		"bare":   {content: "1.5,20\n-0.25,7\n3,1000.5\n", want: points{D: 2, Values: values}},
+		"header": {content: "x,y\n1.5,20\n-0.25,7\n3,1000.5\n", want: points{D: 2, Values: values, Columns: xy}},
+		"pandas": {content: ",0,1\n0,1.5,20\n1,-0.25,7\n2,3,1000.5\n", want: points{D: 2, Values: values, Columns: []string{"0", "1"}}},
+		"labels": {content: ",x,y\nZoë,1.5,20\nBob Ray,-0.25,7\nCy,3,1000.5\n", want: points{D: 2, Values: values, Columns: xy, Labels: []string{"Zoë", "Bob Ray", "Cy"}}},
 	} {
 		for name, save := range savings() {
 			cases[shape+" "+name] = pointsCase{content: save(c.content), want: c.want, warning: titleWarning(name)}
@@ -53,28 +60,28 @@ func TestPointsHoweverSaved(t *testing.T) {
 
 func TestPoints(t *testing.T) {
 	values := []float64{1.5, 2.5, 3.5, 4.5}
-	bare, named := Points{D: 2, Values: values}, Points{D: 2, Values: values, Columns: []string{"x", "y"}}
+	bare, named := points{D: 2, Values: values}, points{D: 2, Values: values, Columns: []string{"x", "y"}}
 	labelled := named
 	labelled.Labels = []string{"a", "b"}
 	wide := grid(100, 90, general)
 	everywhere(t, func(t *testing.T, s site) {
 		s.runPoints(t, map[string]pointsCase{
-			"npy":           {content: npyFile("<f4", "C", "100, 90", wide), want: Points{D: 90, Values: wide}},
-			"npy Fortran":   {content: gzipped(npyFile("<f8", "F", "100, 90", grid(90, 100, func(j, i int) float64 { return general(i, j) }))), want: Points{D: 90, Values: wide}},
-			"npy vector":    {content: npyFile("<f8", "C", "4,", values), want: Points{D: 1, Values: values}},
+			"npy":           {content: npyFile("<f4", "C", "100, 90", wide), want: points{D: 90, Values: wide}},
+			"npy Fortran":   {content: gzipped(npyFile("<f8", "F", "100, 90", grid(90, 100, func(j, i int) float64 { return general(i, j) }))), want: points{D: 90, Values: wide}},
+			"npy vector":    {content: npyFile("<f8", "C", "4,", values), want: points{D: 1, Values: values}},
 			"text column":   {content: "x,cut,y\n1.5,good,2.5\n3.5,fair,4.5\n", want: named, warning: `not numbers: 1 ("cut") with "good"`},
-			"late text":     {content: "1.5,7,2.5\n3.5,b,4.5\n1.5,c,2.5\n", want: Points{D: 2, Values: []float64{1.5, 2.5, 3.5, 4.5, 1.5, 2.5}}, warning: `1 with "b"`},
+			"late text":     {content: "1.5,7,2.5\n3.5,b,4.5\n1.5,c,2.5\n", want: points{D: 2, Values: []float64{1.5, 2.5, 3.5, 4.5, 1.5, 2.5}}, warning: `1 with "b"`},
 			"names":         {content: "id,x,y\na,1.5,2.5\nb,3.5,4.5\n", want: labelled, warning: `column 0 ("id") for the labels`},
-			"write.table":   {content: "\"x\" \"y\"\n\"1\" 1.5 2.5\n\"2\" 3.5 4.5\n", want: named},
+			"write.table":   {content: "\"x\" \"y\"\n\"1\" 1.5 2.5\n\"2\" 3.5 4.5\n", want: points{2, values, named.Columns, []string{"1", "2"}}},
 			"units":         {content: "x,y\ncm,kg\n1.5,2.5\n3.5,4.5\n", want: named, warning: "skipped line 2"},
 			"empty row":     {content: "1.5,2.5\n,\n3.5,4.5\n", want: bare, warning: "rows of empty cells, the first on line 2"},
-			"--header yes":  {content: "0,1\n1.5,2.5\n3.5,4.5\n", opt: Options{Header: "yes"}, want: bare},
-			"--header no":   {content: "0,1\n3.5,4.5\n", opt: Options{Header: "no"}, want: Points{D: 2, Values: []float64{0, 1, 3.5, 4.5}}},
-			"--decimal":     {content: "1,5\n2,5\n3,5\n4,5\n", opt: Options{Decimal: ','}, want: Points{D: 1, Values: values}},
-			"maybe commas":  {content: "1,5\n3,25\n", want: Points{D: 2, Values: []float64{1, 5, 3, 25}}, warning: "pass --decimal , if it is one"},
-			"maybe names":   {content: "400,410\n3.5,4.5\n", want: Points{D: 2, Values: []float64{400, 410, 3.5, 4.5}}, warning: "pass --header yes if it names"},
-			"maybe a point": {content: "1.5x\n2.5\n", want: Points{D: 1, Values: []float64{2.5}, Columns: []string{"1.5x"}}, warning: "correct it if it is a point"},
-			"maybe a total": {content: ",x\na,1\nTotal,1\n", want: Points{D: 1, Values: []float64{1, 1}, Columns: []string{"x"}, Labels: []string{"a", "Total"}}, warning: "if it is a summary"},
+			"--header yes":  {content: "0,1\n1.5,2.5\n3.5,4.5\n", opt: Options{Header: "yes"}, want: points{2, values, []string{"0", "1"}, nil}},
+			"--header no":   {content: "0,1\n3.5,4.5\n", opt: Options{Header: "no"}, want: points{D: 2, Values: []float64{0, 1, 3.5, 4.5}}},
+			"--decimal":     {content: "1,5\n2,5\n3,5\n4,5\n", opt: Options{Decimal: ','}, want: points{D: 1, Values: values}},
+			"maybe commas":  {content: "1,5\n3,25\n", want: points{D: 2, Values: []float64{1, 5, 3, 25}}, warning: "pass --decimal , if it is one"},
+			"maybe names":   {content: "400,410\n3.5,4.5\n", want: points{D: 2, Values: []float64{400, 410, 3.5, 4.5}}, warning: "pass --header yes if it names"},
+			"maybe a point": {content: "1.5x\n2.5\n", want: points{D: 1, Values: []float64{2.5}, Columns: []string{"1.5x"}}, warning: "correct it if it is a point"},
+			"maybe a total": {content: ",x\na,1\nTotal,1\n", want: points{D: 1, Values: []float64{1, 1}, Columns: []string{"x"}, Labels: []string{"a", "Total"}}, warning: "if it is a summary"},
 		})
 	})
 }

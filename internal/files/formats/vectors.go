@@ -46,6 +46,7 @@ func (r VectorRows) count() int { return cmp.Or(len(r.Keep), r.N) }
 // column for each vector. A table with ids is matched to the labels, in any order,
 // and may have more rows. Any other file has exactly the given rows, in order.
 func ReadVectors(ctx context.Context, c *bucket.Client, url string, opt Options, rows VectorRows) (*Vectors, error) {
+	opt.Columns.Fixed = true
 	v, err := readVectors(ctx, c, url, opt, rows)
 	if err != nil {
 		return nil, about(url, err)

@@ -29,7 +29,7 @@ func origin(format string, urls []string) string {
 // Import stores the chosen rows of the matrix in the given files. Entries that differ
 // from their mirror image by rounding are averaged with it; with symmetrize, all are.
 func Import(ctx context.Context, s process.Resources, target Target, urls []string, read formats.Options, symmetrize bool) (*Result, error) {
-	if _, err := newWriter(ctx, s, target); err != nil { // before a long conversion
+	if err := CheckTarget(ctx, s, target); err != nil {
 		return nil, err
 	}
 	read.Averaged = symmetrize

@@ -1,91 +1,93 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
-	"slices"
-	"strings"
-
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/numeric/kernel"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
+	"github.com/gramstore/gramstore/internal/storage/shardfile"
 	"github.com/gramstore/gramstore/store/block"
 )
 
-// Kernel is a function of two points at the Euclidean distance r, with s = r / Bandwidth:
-//
-//	gaussian  exp(-s²/2)
-//	laplace   exp(-s)
-//	matern32  (1 + √3 s) exp(-√3 s)
-//	matern52  (1 + √5 s + 5s²/3) exp(-√5 s)
-//	linear    the inner product, with no bandwidth
+// Kernel says which kernel matrix to build. Package kernel gives the formulas.
 type Kernel struct {
-	Name      string
-	Bandwidth float64
+	Name string
+	// At most one of these three sets the bandwidth. Median takes the median distance
+	// between two points, and Gamma is scikit-learn's.
+	Bandwidth, Gamma float64
+	Median           bool
 	// Standardize first gives each coordinate mean 0 and population deviation 1.
 	Standardize bool
 }
 
 // KernelNames lists the kernels.
-func KernelNames() []string { return []string{"gaussian", "laplace", "matern32", "matern52", "linear"} }
+func KernelNames() []string { return kernel.Names() }
 
 // Check refuses an unknown kernel or an unusable bandwidth.
 func (k Kernel) Check() error {
+	_, err := k.function()
+	return err
+}
+
+// function returns the kernel, with 1 for a bandwidth that depends on the points.
+func (k Kernel) function() (kernel.Function, error) {
+	f := kernel.Function{Name: k.Name, Bandwidth: 1}
+	if err := f.Check(); err != nil {
+		return f, err
+	}
 	switch {
-	case !slices.Contains(KernelNames(), k.Name):
-		return fmt.Errorf("unknown --kernel %q: choose from %s", k.Name, strings.Join(KernelNames(), ", "))
-	case k.Name != "linear" && !(k.Bandwidth >= 1e-100 && k.Bandwidth <= 1e100):
-		return errors.New("--bandwidth must be a positive number: the distance at which points stop being alike")
+	case k.Median && k.Bandwidth != 0, k.Gamma != 0 && (k.Median || k.Bandwidth != 0):
+		return f, errors.New("give one of --bandwidth B, --bandwidth median and --gamma")
+	case k.Gamma == 0 && k.Name == kernel.Linear:
+		f.Bandwidth = 0
+	case k.Median:
+	case k.Gamma == 0:
+		f.Bandwidth = k.Bandwidth
+	case !(k.Gamma >= 1e-100 && k.Gamma <= 1e100):
+		return f, fmt.Errorf("--gamma is %g, but must be a positive number", k.Gamma)
+	case k.Name == kernel.Gaussian:
+		f.Bandwidth = 1 / math.Sqrt(2*k.Gamma)
+	case k.Name == kernel.Manhattan || k.Name == kernel.Laplace:
+		f.Bandwidth = 1 / k.Gamma
+	default:
+		return f, fmt.Errorf("the %s kernel has no --gamma; for scikit-learn's length_scale, give --bandwidth", k.Name)
 	}
-	return nil
-}
-
-func (k Kernel) String() string {
-	s := k.Name + " kernel"
-	if k.Name != "linear" {
-		s += fmt.Sprintf(" of bandwidth %g", k.Bandwidth)
-	}
-	if k.Standardize {
-		s += " on standardized points"
-	}
-	return s
-}
-
-// Points is a kernel on the columns of Coords. Each entry is computed from its
-// two points by the same symmetric operations, so the matrix is exactly symmetric.
-type Points struct {
-	Kernel
-	Coords dense.Mat
-	Width  int
+	return f, f.Check()
 }
 
 // ReadPoints reads the points for FromPoints. Where a header gives their number,
 // a budget that is too small for the whole job is refused first.
-func ReadPoints(ctx context.Context, s process.Resources, url string, read formats.Options) (*formats.Points, error) {
-	opt := Within(s, read)
+func ReadPoints(ctx context.Context, s process.Resources, url string, opt formats.Options) (*formats.Points, error) {
+	opt = Within(s, opt)
 	opt.Admit = func(n, d int) error { _, err := holdPoints(s, n, d); return err }
-	return formats.ReadPoints(ctx, s.Client, url, opt)
+	points, err := formats.ReadPoints(ctx, s.Client, url, opt)
+	if err == nil && len(opt.Columns.Features) == 0 {
+		points.Warnings = append(points.Warnings, points.Doubts()...)
+	}
+	return points, err
 }
 
 // holdPoints returns the bytes that n points of d coordinates hold, or fails if
 // they leave no room to write a shard.
 func holdPoints(s process.Resources, n, d int) (held int64, err error) {
 	rows := min(int64(n), 1<<48) // a header may claim any shape
-	held = 8 * (2*min(int64(n*d), 1<<56) + 4*rows)
+	held = 8 * (2*int64(min(float64(n)*float64(d), 1<<56)) + 4*rows)
 	_, err = s.Spare(held + 16*rows + shardBytes)
 	return held, err
 }
 
-// FromPoints stores the kernel matrix of some points.
+// FromPoints stores the kernel matrix of some points, and the points with it.
 func FromPoints(ctx context.Context, s process.Resources, target Target, points *formats.Points, k Kernel) (*Result, error) {
-	if err := k.Check(); err != nil {
+	f, err := k.function()
+	if err != nil {
 		return nil, err
 	}
 	w, err := newWriter(ctx, s, target)
@@ -96,43 +98,66 @@ func FromPoints(ctx context.Context, s process.Resources, target Target, points 
 	if w.held, err = holdPoints(s, points.N, points.D); err != nil {
 		return nil, err
 	}
-	// Rows that start on a cache line, an odd number of lines apart, read fastest.
-	p := &Points{Kernel: k, Coords: dense.Sub(dense.New(points.D, (points.N+7)/8*8|8), 0, points.D, 0, points.N)}
-	for c := range points.D {
-		x := dense.Row(p.Coords, c)
-		for i := range x {
-			x[i] = points.Values[i*points.D+c]
-		}
-		if k.Standardize && !standardize(x) {
-			name := fmt.Sprint(c)
-			if c < len(points.Columns) {
-				name = points.Columns[c]
-			}
-			w.warnings = append(w.warnings, fmt.Sprintf("column %s is constant, and has no effect", name))
+	rows := dense.Mat{Rows: points.N, Cols: points.D, Stride: points.D, Data: points.Values}
+	features, origin := featuresOf(points), ""
+	if k.Standardize {
+		features.Scaling, origin = kernel.Standardize(rows), " on standardized points"
+	}
+	if k.Median && f.Name != kernel.Linear {
+		if f.Bandwidth, err = f.MedianDistance(rows, features.Scaling); err != nil {
+			return nil, err
 		}
 	}
-	m, err := w.layout(points.N, "float32", 0, fmt.Sprintf("%v, %d coordinates", k, points.D), p)
+	if err := f.Check(); err != nil {
+		return nil, fmt.Errorf("the median distance is %g, so pass --standardize: %w", f.Bandwidth, err)
+	}
+	w.warnings = k.warnings(features)
+	m, err := w.layout(points.N, "float32", 0, fmt.Sprintf("%v%s, %d coordinates", f, origin, points.D), f, rows, features)
 	if err != nil {
 		return nil, err
 	}
-	p.Width, w.rounded = m.Width(), m.Width() == 4
+	m.Kernel = &shardfile.Kernel{Function: f, Dimension: points.D}
+	if !target.DryRun {
+		if err := shardfile.WritePoints(ctx, w.bucket, m, f, rows, features); err != nil {
+			return nil, w.fail(ctx, m, err, false)
+		}
+	}
+	p := &Points{Matrix: kernel.Matrix{Function: f, Coords: features.Coordinates(rows)}, Width: m.Width()}
+	w.rounded = m.Width() == 4
 	return w.write(ctx, &Shards{Manifest: m, Points: p})
 }
 
-// standardize reports whether x varies. If not, it becomes zeros.
-func standardize(x []float64) bool {
-	lo, hi := floats.Min(x), floats.Max(x)
-	if lo == hi {
-		clear(x)
-		return false
+// featuresOf records where the points came from. Those from no file fill their table.
+func featuresOf(p *formats.Points) shardfile.Features {
+	f := shardfile.Features{Names: p.Columns, Places: p.Places, Width: cmp.Or(p.Width, p.D), ID: p.ID, Dropped: p.Dropped}
+	for c := len(f.Places); c < p.D; c++ {
+		f.Places = append(f.Places, c)
 	}
-	_, exponent := math.Frexp(max(-lo, hi))
-	dense.Scale(x, math.Ldexp(1, -max(exponent, -1000))) // exact, and keeps the squares in range
-	mean, deviation := stat.PopMeanStdDev(x, nil)
-	for i, v := range x {
-		x[i] = (v - mean) / deviation
+	return f
+}
+
+func (k Kernel) warnings(f shardfile.Features) []string {
+	var warnings []string
+	for c, deviation := range f.Deviation {
+		if deviation != 0 {
+			continue
+		}
+		name := fmt.Sprint(f.Places[c])
+		if f.Names != nil {
+			name = cmp.Or(f.Names[c], name)
+		}
+		warnings = append(warnings, fmt.Sprintf("column %s is constant, and has no effect", name))
 	}
-	return true
+	if k.Gamma != 0 && k.Name == kernel.Laplace {
+		warnings = append(warnings, "laplace uses the Euclidean distance; for scikit-learn's laplacian kernel, pass --kernel manhattan")
+	}
+	return warnings
+}
+
+// Points makes the rows of a kernel matrix, in values of Width bytes.
+type Points struct {
+	kernel.Matrix
+	Width int
 }
 
 func (p *Points) group() (rows, width int) {
@@ -143,54 +168,12 @@ func (p *Points) borrow(count int) (block.Values, func()) {
 	return vec.Make(count, p.Width), func() {}
 }
 
-// fill takes the points in chunks that stay in a core's cache for all the rows.
 func (p *Points) fill(ctx context.Context, lo int, rows []block.Values) error {
-	d, n := p.Coords.Rows, p.Coords.Cols
-	chunk := max(64, min(512, 4*size.KiB/d/64*64))
-	own, buf := dense.New(len(rows), d), make([]float64, 2*chunk)
-	for c := range d {
-		for k := range rows {
-			dense.Row(own, k)[c] = dense.Row(p.Coords, c)[lo+k]
-		}
+	indices, n := make([]int, len(rows)), p.Coords.Cols
+	for k := range indices {
+		indices[k] = lo + k
 	}
-	for col := 0; col < n && ctx.Err() == nil; col += chunk {
-		x := buf[:min(chunk, n-col)]
-		for k, row := range rows {
-			p.evaluate(x, buf[chunk:][:len(x)], dense.Row(own, k), col)
-			block.Values{F64: x}.CopyTo(row.Slice(col, n))
-		}
-	}
-	return ctx.Err()
-}
-
-// evaluate sets x to the kernel of one point with those from col on.
-func (p *Points) evaluate(x, spare, point []float64, col int) {
-	if p.Name == "linear" {
-		dense.Dots(x, point, p.Coords, col)
-		return
-	}
-	dense.SquaredDistances(x, point, p.Coords, col)
-	if p.Name == "gaussian" {
-		dense.Scale(x, -0.5/(p.Bandwidth*p.Bandwidth))
-		dense.Exp(x)
-		return
-	}
-	rate, quadratic := 1.0, 0.0
-	switch p.Name {
-	case "matern32":
-		rate = math.Sqrt(3)
-	case "matern52":
-		rate, quadratic = math.Sqrt(5), 1.0/3
-	}
-	dense.Sqrt(x)
-	dense.Scale(x, -rate/p.Bandwidth)
-	copy(spare, x)
-	if dense.Exp(x); p.Name == "laplace" {
-		return
-	}
-	for j, s := range spare {
-		if x[j] > 0 { // far points may have an infinite polynomial
-			x[j] *= math.FMA(s, math.FMA(s, quadratic, -1), 1)
-		}
-	}
+	return p.Sweep(ctx, p.Points(indices), 0, n, func(k, col int, values []float64) {
+		block.Values{F64: values}.CopyTo(rows[k].Slice(col, n))
+	})
 }

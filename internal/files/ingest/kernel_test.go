@@ -44,6 +44,9 @@ func TestKernelsFollowTheirFormulas(t *testing.T) {
 					if name == "linear" {
 						return floats.Dot(x, y)
 					}
+					if name == "manhattan" {
+						return math.Exp(-floats.Distance(x, y, 1) / bandwidth)
+					}
 					return radial[name](floats.Distance(x, y, 2) / bandwidth)
 				}, c.tolerance)
 			})
@@ -52,7 +55,7 @@ func TestKernelsFollowTheirFormulas(t *testing.T) {
 }
 
 func TestFarPointsGiveZeros(t *testing.T) {
-	for _, name := range []string{"gaussian", "laplace", "matern32", "matern52"} {
+	for _, name := range []string{"gaussian", "laplace", "manhattan", "matern32", "matern52"} {
 		to, p := target(t, 3), &formats.Points{N: 3, D: 1, Values: []float64{0, 1e5, 1e200}}
 		if _, err := ingest.FromPoints(t.Context(), mt.Resources(t), to, p, ingest.Kernel{Name: name, Bandwidth: 1}); err != nil {
 			t.Fatal(name, err)
@@ -62,7 +65,8 @@ func TestFarPointsGiveZeros(t *testing.T) {
 }
 
 func TestStandardize(t *testing.T) {
-	p := &formats.Points{N: 3, D: 2, Values: []float64{1e200, 7, 2e200, 7, 3e200, 7}, Columns: []string{"x", "c"}, Labels: []string{"a", "b", "c"}}
+	p := &formats.Points{N: 3, D: 2, Values: []float64{1e200, 7, 2e200, 7, 3e200, 7}, Labels: []string{"a", "b", "c"}}
+	p.Columns = []string{"x", "c"}
 	to := target(t, 3)
 	r, err := ingest.FromPoints(t.Context(), mt.Resources(t), to, p, ingest.Kernel{Name: "linear", Standardize: true})
 	if err != nil || !slices.Equal(r.Warnings, []string{"column c is constant, and has no effect"}) {

@@ -56,7 +56,7 @@ func (s *Shards) Demand() step.Demand {
 		Cost:      price.Cost{Bytes: 3 * entries * float64(m.Width())}, // a write costs about three reads
 		PartBytes: int64(m.N)*int64(min(rows, m.Shards.Rows)*width+8) + 3*size.MiB}
 	if s.Points != nil {
-		d.Flops = entries * float64(3*s.Points.Coords.Rows+30)
+		d.Flops = entries * s.Points.Flops(s.Points.Coords.Rows)
 	} else {
 		d.PartBytes += s.Copy.pieceBytes(min(rows, m.Shards.Rows))
 	}

@@ -70,6 +70,12 @@ type writer struct {
 // shardBytes bounds the memory of a shard in the writing, beside a few rows.
 const shardBytes = 7 * size.MiB
 
+// CheckTarget refuses a target that is taken, before a long reading of the source.
+func CheckTarget(ctx context.Context, s process.Resources, target Target) error {
+	_, err := newWriter(ctx, s, target)
+	return err
+}
+
 // newWriter makes sure that the target is free.
 func newWriter(ctx context.Context, s process.Resources, target Target) (*writer, error) {
 	var err error

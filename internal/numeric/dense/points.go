@@ -11,6 +11,12 @@ func SquaredDistances(dst, p []float64, coords Mat, lo int) {
 	native.squaredDistances(dst, p, coords, lo)
 }
 
+// ManhattanDistances sets dst[j] to the sum of the absolute differences between p and
+// column lo+j of coords.
+func ManhattanDistances(dst, p []float64, coords Mat, lo int) {
+	native.manhattanDistances(dst, p, coords, lo)
+}
+
 // Dots sets dst[j] to the inner product of p and column lo+j of coords.
 func Dots(dst, p []float64, coords Mat, lo int) { native.dots(dst, p, coords, lo) }
 
@@ -22,6 +28,18 @@ func (s isa) squaredDistances(dst, p []float64, coords Mat, lo int) {
 	for c, pc := range p {
 		for j, v := range first(Row(coords, c)[lo:], len(dst)) {
 			dst[j] = math.FMA(pc-v, pc-v, dst[j])
+		}
+	}
+}
+
+func (s isa) manhattanDistances(dst, p []float64, coords Mat, lo int) {
+	if s.overColumns(manhattanSIMD, dst, p, coords, lo) {
+		return
+	}
+	clear(dst)
+	for c, pc := range p {
+		for j, v := range first(Row(coords, c)[lo:], len(dst)) {
+			dst[j] += math.Abs(pc - v)
 		}
 	}
 }

@@ -50,6 +50,24 @@ TEXT ·distancesSIMD(SB), NOSPLIT, $0-88
 	CMPB wide+0(FP), $0
 	POINTS(DISTANCE)
 
+// The two shifts clear the sign.
+#define GAP(x, p, v, sum) \
+	VSUBPD x, p, v; \
+	VPSLLQ $1, v, v; \
+	VPSRLQ $1, v, v; \
+	VADDPD v, sum, sum
+
+// func manhattanSIMD(wide bool, dst, p, coords []float64, stride int)
+TEXT ·manhattanSIMD(SB), NOSPLIT, $0-88
+	MOVQ dst_base+8(FP), DI
+	MOVQ dst_len+16(FP), CX
+	MOVQ p_base+32(FP), R8
+	MOVQ p_len+40(FP), R9
+	MOVQ coords_base+56(FP), SI
+	MOVQ stride+80(FP), R10
+	CMPB wide+0(FP), $0
+	POINTS(GAP)
+
 #define PRODUCT(x, p, v, sum) VFMADD231PD x, p, sum
 
 // func dotsSIMD(wide bool, dst, p, coords []float64, stride int)

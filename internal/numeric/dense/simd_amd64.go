@@ -64,6 +64,9 @@ func fingerprintSIMD(words, u, v []uint32) (su, sv uint64)
 func distancesSIMD(wide bool, dst, p, coords []float64, stride int)
 
 //go:noescape
+func manhattanSIMD(wide bool, dst, p, coords []float64, stride int)
+
+//go:noescape
 func dotsSIMD(wide bool, dst, p, coords []float64, stride int)
 
 // In exp_amd64.s.

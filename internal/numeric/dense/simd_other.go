@@ -32,6 +32,8 @@ func fingerprintSIMD(words, u, v []uint32) (su, sv uint64) { return 0, 0 }
 
 func distancesSIMD(wide bool, dst, p, coords []float64, stride int) {}
 
+func manhattanSIMD(wide bool, dst, p, coords []float64, stride int) {}
+
 func dotsSIMD(wide bool, dst, p, coords []float64, stride int) {}
 
 func expSIMD(wide bool, x []float64, c *expConstants) {}

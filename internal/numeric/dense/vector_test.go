@@ -127,16 +127,20 @@ func TestPoints(t *testing.T) {
 			for _, d := range []int{0, 1, 2, 9, 16} {
 				lo, p := rng.IntN(9), normals(rng, d)
 				coords, _ := fenced(t, random(rng, d, lo+n))
-				got, check := fenced(t, random(rng, 2, n))
+				got, check := fenced(t, random(rng, 3, n))
 				s.squaredDistances(Row(got, 0), p, coords, lo)
 				s.dots(Row(got, 1), p, coords, lo)
+				s.manhattanDistances(Row(got, 2), p, coords, lo)
 				check()
-				want := fill(2, n, func(i, j int) (sum float64) {
+				want := fill(3, n, func(i, j int) (sum float64) {
 					for c, y := range p { // with the roles exchanged, as across the diagonal
-						if x := at(coords, c, lo+j); i == 0 {
+						switch x := at(coords, c, lo+j); i {
+						case 0:
 							sum = math.FMA(x-y, x-y, sum)
-						} else {
+						case 1:
 							sum = math.FMA(x, y, sum)
+						default:
+							sum += math.Abs(x - y)
 						}
 					}
 					return sum

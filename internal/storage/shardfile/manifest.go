@@ -61,6 +61,8 @@ type Manifest struct {
 
 	Shards *Shards         `json:"shards,omitempty"`
 	Source *rawfile.Layout `json:"source,omitempty"`
+	// Kernel is set if the matrix was built from points.
+	Kernel *Kernel `json:"kernel,omitempty"`
 
 	Diagonal Column  `json:"diagonal"`
 	Norms    *Column `json:"norms,omitempty"`
@@ -181,6 +183,9 @@ func (m *Manifest) validate() error {
 		return fmt.Errorf("impossible precision %g or squared norm %g", m.Precision, m.FrobeniusSquared)
 	case (m.Shards == nil) == (m.Source == nil):
 		return errors.New("it must have either shards or a source")
+	}
+	if err := m.validateKernel(); err != nil {
+		return err
 	}
 	n := int64(m.N)
 	err := errors.Join(m.Diagonal.validate(8*n, 0), m.Norms.validate(8*n, 0), m.Labels.validate(pad8(4*(n+1)), maxLabelBytes))

@@ -20,7 +20,7 @@ const ScratchPrefix = "scratch-"
 
 var (
 	ownDir  = regexp.MustCompile(`^(data|scratch)-[0-9a-f]{16}/`)
-	ownFile = regexp.MustCompile(`^(shard-[0-9]{6,}\.(arrow|done)|(diagonal|norms|labels)\.arrow)$`)
+	ownFile = regexp.MustCompile(`^(shard-[0-9]{6,}\.(arrow|done)|(diagonal|norms|labels|points)\.arrow|features\.json)$`)
 )
 
 // ReceiptKey names the object by which a writer records that a shard is
@@ -39,9 +39,12 @@ func ours(key string) bool {
 	return strings.HasPrefix(dir, ScratchPrefix) || dir != "" && ownFile.MatchString(rest)
 }
 
-// columns returns the manifest's files of one value per row, by key.
+// columns returns the manifest's files that are read whole, by key.
 func (m *Manifest) columns() map[string]*Column {
 	files := map[string]*Column{m.Dir() + diagonalFile: &m.Diagonal, m.Dir() + normsFile: m.Norms, m.Dir() + labelsFile: m.Labels}
+	if k := m.Kernel; k != nil {
+		files[m.Dir()+pointsFile], files[m.Dir()+featuresFile] = &k.Points, &Column{Sum: k.Features}
+	}
 	maps.DeleteFunc(files, func(_ string, c *Column) bool { return c == nil })
 	return files
 }

@@ -33,8 +33,8 @@ func (f *Findings) note(err error) error {
 // maxMissing bounds the missing shards that are named one by one.
 const maxMissing = 10_000
 
-// CheckObjects compares a listing with the manifest, and checks the files of
-// one value per row.
+// CheckObjects compares a listing with the manifest, and checks every file but
+// the shards.
 func (r *Reader) CheckObjects(ctx context.Context) (Findings, error) {
 	var f Findings
 	seen := map[string]bool{}
@@ -68,7 +68,7 @@ func (r *Reader) CheckObjects(ctx context.Context) (Findings, error) {
 	_, diagonal := r.Diagonal(ctx)
 	_, norms := r.Norms(ctx)
 	_, labels := r.Labels(ctx)
-	err = errors.Join(f.note(diagonal), f.note(norms), f.note(labels))
+	err = errors.Join(f.note(diagonal), f.note(norms), f.note(labels), r.checkKernel(ctx, &f))
 	return f, err
 }
 

@@ -36,7 +36,7 @@ func vote(line []byte, decimal byte) (best byte, most int) {
 			continue
 		}
 		cells, _ := split(nil, line, delimiter, sniffCells)
-		if n := count(cells, text.Marked); len(cells) > 1 && n > most {
+		if n := count(cells, isValue); len(cells) > 1 && n > most {
 			best, most = delimiter, n
 		}
 	}
@@ -45,9 +45,14 @@ func vote(line []byte, decimal byte) (best byte, most int) {
 	words, _ := split(nil, line, ' ', sniffCells)
 	separates := func(word []byte) bool { return bytes.IndexByte(word, ',') >= 0 && !text.Marked(word) }
 	if len(words) > 1 && (most == 0 || best == ',' && !slices.ContainsFunc(words, separates)) {
-		return ' ', count(words, text.Marked)
+		return ' ', count(words, isValue)
 	}
 	return best, most
+}
+
+func isValue(cell []byte) bool {
+	_, boolean := text.Boolean(cell)
+	return boolean || text.Marked(cell)
 }
 
 // declaredDelimiter reads the "sep=;" line that Excel honours.

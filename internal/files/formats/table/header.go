@@ -148,13 +148,15 @@ func (r *Reader) isNumberedHeader(p profile, rows []record) (bool, error) {
 	_, again := counts(next)
 	counted := ok && (!again || len(next) == 1)
 	fractions := count(next, isWhole) == 0
+	isZero := func(rec record) bool { return string(rec.cell(0)) == "0" }
 	switch {
-	case counted && (from <= 1 && len(cells) >= longRun || from == 0 && len(cells) > 2 && fractions):
+	case counted && (from <= 1 && len(cells) >= longRun || from == 0 && len(cells) > 2 && (fractions || len(cells) > 3)):
 		r.warn("took line %d (%.40q) for column names; pass --header no if it is a point", top.line, top.start())
 		return true, nil
 	case counted && from == 0 && fractions, len(top.cell(0)) == 0 && r.isText(rows[1].cell(0)) && count(cells, text.Marked) == len(cells):
 		return false, fmt.Errorf("line %d (%.40q) is ambiguous: it may be column names or a point; pass --header yes or --header no", top.line, top.start())
-	case len(cells) > 1 && (counted || fractions && count(cells, isWhole) == len(cells)):
+	case ok && from == 0 && len(cells) == 1 && len(rows) > longRun && !slices.ContainsFunc(rows[1:], isZero),
+		len(cells) > 1 && (counted || ok && from == 0 || fractions && count(cells, isWhole) == len(cells)):
 		r.warn("took line %d (%.40q) for a point; pass --header yes if it names the columns", top.line, top.start())
 	}
 	return false, nil

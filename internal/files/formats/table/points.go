@@ -4,84 +4,153 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/gramstore/gramstore/internal/files/formats/pointset"
 	"github.com/gramstore/gramstore/internal/files/formats/text"
 )
 
-// Points are the numeric columns of a table.
-type Points struct {
-	N, D     int
-	Values   []float64 // row-major
-	Columns  []string  // nil without a header
-	Labels   []string  // nil without a column of distinct row names
-	Warnings []string
-}
-
-// column tallies the cells of one column.
-type column struct {
-	name   string
-	stored bool // its values are kept, because its first cell is a number
+// tally counts the cells of a column that is, or might have been, a coordinate.
+type tally struct {
+	place   int
+	feature int // its index among the coordinates, or -1
 	// The cells that are numbers under some choice of marks, and those that
 	// are neither that nor missing.
-	numbers, words  int
-	odd             []byte // the first cell that did not parse
-	oddLine, oddRow int
+	numbers, words int
+	odd            *oddCell // the first that cannot be used
+}
+
+// oddCell is a cell and where it lies.
+type oddCell struct {
+	cell      []byte
+	line, row int
+	label     string
 }
 
 // collector gathers the points of a table.
 type collector struct {
 	*Reader
-	Points
 	profile
-	columns     []column
-	indexed     bool // the first column holds row names
-	labelled    bool // it may
-	first, last int  // lines of points
-	labelBytes  int64
+	builder  *pointset.Builder
+	columns  []pointset.Column
+	booleans []int // the columns of True and False
+	tallies  []tally
+	choice   pointset.Choice
+	named    bool // there is a header
+
+	rows        int
+	first, last int // lines of points
+	values      []float64
+	ids         []string // of the latest row
 }
 
 // Points reads the table, and fails if the result passes memory bytes.
-func (r *Reader) Points(memory int64) (Points, error) {
-	p, ok := newProfile(r.head)
-	if !ok {
-		return Points{}, r.errNoNumbers()
-	}
-	header, err := r.findHeader(p)
-	if err != nil {
-		return Points{}, err
-	}
-	names, indexed, err := r.columnNames(p, header)
-	if err == nil && names == nil {
-		err = r.checkCommas(p)
-	}
-	if err != nil {
-		return Points{}, err
-	}
-	c := &collector{Reader: r, profile: p, indexed: indexed, labelled: indexed || !p.numeric[0], first: r.head[0].line}
-	c.columns = make([]column, max(p.width, len(names)))
-	for i := range c.columns {
-		if i < len(names) {
-			c.columns[i].name = names[i]
-		}
-		c.columns[i].stored = r.numbers.Is(r.head[0].cell(i)) && (i > 0 || !indexed)
+func (r *Reader) Points(choice pointset.Choice, memory int64) (pointset.Points, error) {
+	c := &collector{Reader: r, booleans: r.findBooleans(), choice: choice}
+	if err := c.start(memory); err != nil {
+		return pointset.Points{}, err
 	}
 	for {
 		rec, err := r.next()
 		if errors.Is(err, io.EOF) {
-			return c.result(names != nil)
-		} else if err != nil {
-			return Points{}, err
+			return c.result()
 		}
-		if err := c.add(rec); err != nil {
-			return Points{}, err
+		if err == nil {
+			err = c.addComments(rec.line)
 		}
-		if 8*int64(len(c.Values))+c.labelBytes > memory {
-			return Points{}, fmt.Errorf("the points up to line %d already fill the %d bytes allowed; raise --memory", rec.line, memory)
+		if err == nil {
+			err = c.add(rec)
+		}
+		if err != nil {
+			return pointset.Points{}, err
 		}
 	}
+}
+
+// start consumes the header, and chooses the columns.
+func (c *collector) start(memory int64) error {
+	var ok bool
+	if c.profile, ok = newProfile(c.head); !ok {
+		return c.errNoNumbers()
+	}
+	h, err := c.findNames(c.profile)
+	if err != nil {
+		return err
+	}
+	c.settleThousands()
+	c.named, c.first = h.names != nil, c.head[0].line
+	c.comments = slices.DeleteFunc(c.comments, func(l line) bool { return l.number <= h.line })
+	c.columns = make([]pointset.Column, max(c.width, len(h.names)))
+	for place := range c.columns {
+		c.columns[place] = c.describe(h, place)
+	}
+	if c.builder, err = pointset.NewBuilder(c.columns, c.choice, memory); err != nil {
+		return err
+	}
+	for feature, place := range c.builder.Features {
+		c.tallies = append(c.tallies, tally{place: place, feature: feature})
+	}
+	for place := range c.columns {
+		if c.builder.Unsettled(place) {
+			c.tallies = append(c.tallies, tally{place: place, feature: -1})
+		}
+	}
+	c.values, c.ids = make([]float64, len(c.builder.Features)), make([]string, len(c.builder.IDs))
+	return nil
+}
+
+// describe judges a column by its first cell that is not missing.
+func (c *collector) describe(h header, place int) pointset.Column {
+	var col pointset.Column
+	if place < len(h.names) {
+		col.Name = h.names[place]
+	}
+	if at := slices.IndexFunc(c.head, func(rec record) bool { return !text.Missing(rec.cell(place)) }); at >= 0 {
+		if cell := c.head[at].cell(place); !text.Marked(cell) {
+			col.Kind, col.Example = pointset.Text, string(cell)
+		}
+	} else if col.Name == "" && place >= c.filled { // left by a delimiter at the end of each line
+		col.Kind = pointset.Text
+	}
+	if place < h.indexes {
+		col.Kind = pointset.Index
+	}
+	if col.Kind == pointset.Index || pointset.MayBeID(col.Name) {
+		for _, rec := range c.head {
+			col.Sample = append(col.Sample, string(rec.cell(place)))
+		}
+	}
+	return col
+}
+
+// addComments adds the lines before the given one that start with "# " and are
+// points all the same: they have a label and every value.
+func (c *collector) addComments(before int) error {
+	for ; len(c.comments) > 0 && c.comments[0].number < before; c.comments = c.comments[1:] {
+		cells, state := split(nil, c.comments[0].text, c.opt.Delimiter, len(c.columns))
+		rec := record{cells: cells, width: len(cells), line: c.comments[0].number}
+		if state != balanced || len(cells) != c.filled || !c.isLabelledPoint(rec) {
+			continue
+		}
+		c.warnOnce("comment", "took line %d (%.40q) for a point, as any later one like it; pass --comments yes if it is a comment", rec.line, rec.start())
+		if err := c.add(rec); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *collector) isLabelledPoint(rec record) bool {
+	lacks := func(place int) bool {
+		cell := rec.cell(place)
+		_, boolean := text.Boolean(cell)
+		return !text.Marked(cell) && !boolean && !text.Missing(cell)
+	}
+	has := func(place int) bool { return text.Marked(rec.cell(place)) }
+	return slices.ContainsFunc(c.builder.Features, has) && !slices.ContainsFunc(c.builder.Features, lacks) && !slices.Contains(c.builder.Features, 0)
 }
 
 func (c *collector) add(rec record) error {
@@ -91,116 +160,93 @@ func (c *collector) add(rec record) error {
 		return fmt.Errorf("line %d (%.40q) has %d cells where other lines have %d; correct it, or check --delimiter and --decimal",
 			rec.line, rec.start(), len(rec.cells), c.filled)
 	}
-	c.N, c.last = c.N+1, rec.line
-	if c.labelled {
-		c.Labels = append(c.Labels, c.label(rec.cell(0)))
-		c.labelBytes += int64(len(rec.cell(0))) + 16
+	replaceBooleans(rec, c.booleans)
+	for k, place := range c.builder.IDs {
+		c.ids[k] = c.label(rec.cell(place))
 	}
-	for i := range c.columns {
-		col, cell := &c.columns[i], rec.cell(i)
-		if col.stored {
-			v, ok := c.numbers.Parse(cell)
-			if c.Values = append(c.Values, v); ok {
-				col.numbers++
+	for i := range c.tallies {
+		t := &c.tallies[i]
+		cell := rec.cell(t.place)
+		if t.feature >= 0 {
+			var ok bool
+			if c.values[t.feature], ok = c.numbers.Parse(cell); ok {
+				t.numbers++
 				continue
 			}
+			c.values[t.feature] = math.NaN()
 		}
-		if col.oddLine == 0 {
-			col.odd, col.oddLine, col.oddRow = slices.Clone(cell), rec.line, c.N-1
-		}
-		if text.Marked(cell) {
-			col.numbers++
-		} else if !text.Missing(cell) {
-			col.words++
+		c.count(t, cell, rec.line)
+		if t.odd != nil && c.builder.Chosen {
+			return c.errOdd(t)
 		}
 	}
-	return nil
+	c.rows, c.last = c.rows+1, rec.line
+	return c.builder.Add(c.values, c.ids)
+}
+
+// count enters a cell that was not read as a number.
+func (c *collector) count(t *tally, cell []byte, line int) {
+	switch {
+	case text.Marked(cell):
+		t.numbers++
+	case !text.Missing(cell):
+		t.words++
+	case c.choice.DropMissing && t.feature >= 0:
+		return
+	}
+	if t.odd == nil {
+		t.odd = &oddCell{cell: slices.Clone(cell), line: line, row: c.rows}
+		if !slices.Contains(c.builder.IDs, t.place) {
+			t.odd.label = strings.Join(c.ids, " ")
+		}
+	}
+}
+
+func (c *collector) errOdd(t *tally) error {
+	row, fault := strconv.Itoa(t.odd.row), text.Fault(t.odd.cell)
+	if t.odd.label != "" {
+		row += fmt.Sprintf(" (%.40q)", t.odd.label)
+	}
+	switch {
+	case len(t.odd.cell) == 0:
+		fault = "is empty; " + c.choice.MissingAdvice()
+	case text.Missing(t.odd.cell):
+		fault = fmt.Sprintf("is %q; %s", t.odd.cell, c.choice.MissingAdvice())
+	case t.odd.line == c.first && !c.named && c.opt.Header == "":
+		fault += ", or pass --header yes if this line holds names"
+	case !c.builder.Chosen && !c.choice.Fixed && !text.Marked(t.odd.cell):
+		fault += ", or --ignore the column"
+	}
+	return fmt.Errorf("line %d: the value at row %s, column %s %s", t.odd.line, row, c.columns[t.place].Title(t.place), fault)
 }
 
 // result keeps the columns of numbers. One that is mostly numbers is an error.
-func (c *collector) result(named bool) (Points, error) {
-	var skipped []string
-	var keep []bool // of the stored columns
-	for i, col := range c.columns {
-		if col.stored {
-			keep = append(keep, col.oddLine == 0)
+func (c *collector) result() (pointset.Points, error) {
+	if err := c.addComments(math.MaxInt); err != nil {
+		return pointset.Points{}, err
+	}
+	for i := range c.tallies {
+		switch t := &c.tallies[i]; {
+		case t.odd != nil && t.numbers > 0 && t.numbers >= t.words:
+			return pointset.Points{}, c.errOdd(t)
+		case t.feature < 0 || c.builder.Chosen:
+		case t.odd != nil:
+			c.builder.Discard(t.place, string(t.odd.cell))
+		case t.numbers == 0:
+			c.builder.Discard(t.place, "")
 		}
-		title := strconv.Itoa(i)
-		if col.name != "" {
-			title += fmt.Sprintf(" (%.40q)", col.name)
-		}
-		switch {
-		case i == 0 && c.indexed:
-		case col.oddLine == 0:
-			c.D++
-			c.Columns = append(c.Columns, col.name)
-		case col.numbers > 0 && col.numbers >= col.words:
-			hint := ""
-			if col.oddLine == c.first && !named && c.opt.Header == "" {
-				hint = ", or pass --header yes if this line holds names"
-			}
-			row := strconv.Itoa(col.oddRow)
-			if c.labelled && i > 0 {
-				row += fmt.Sprintf(" (%.40q)", c.Labels[col.oddRow])
-			}
-			return Points{}, fmt.Errorf("line %d: the value at row %s, column %s %s%s", col.oddLine, row, title, text.Fault(col.odd), hint)
-		case i == 0 && c.labelled && distinct(c.Labels):
-			c.indexed = true
-			c.warn("took column %s for the labels of the points", title)
-		case col.name != "" || col.words > 0 || len(col.odd) > 0:
-			skipped = append(skipped, fmt.Sprintf("%s with %.20q", title, col.odd))
-		}
-	}
-	if c.D == 0 {
-		return Points{}, errors.New("no column holds only numbers; check --delimiter and --decimal")
-	}
-	c.compact(keep)
-	c.review(skipped)
-	if !named || automatic(c.Columns) {
-		c.Columns = nil
-	}
-	if !c.indexed || automatic(c.Labels) {
-		c.Labels = nil
-	}
-	var err error
-	c.Warnings, err = c.finish()
-	return c.Points, err
-}
-
-// compact drops the values of columns that turned out to be text.
-func (c *collector) compact(keep []bool) {
-	if len(keep) == c.D {
-		return
-	}
-	kept := c.Values[:0]
-	for i, v := range c.Values {
-		if keep[i%len(keep)] {
-			kept = append(kept, v)
-		}
-	}
-	c.Values = kept
-}
-
-// review warns of what was left out, and of what perhaps should have been.
-func (c *collector) review(skipped []string) {
-	const shown = 8
-	if len(skipped) > shown {
-		skipped = append(skipped[:shown], fmt.Sprintf("and %d more", len(skipped)-shown))
-	}
-	if len(skipped) > 0 {
-		c.warn("skipped the columns that are not numbers: %s", strings.Join(skipped, ", "))
 	}
 	if c.bare > c.first && c.bare < c.last {
 		c.warn("skipped rows of empty cells, the first on line %d", c.bare)
 	}
-	if c.labelled && slices.Contains([]string{"total", "sum", "mean", "average"}, strings.ToLower(c.Labels[c.N-1])) {
-		c.warn("line %d (%q) is used as a point; delete it if it is a summary", c.last, c.Labels[c.N-1])
+	if len(c.ids) > 0 && slices.Contains([]string{"total", "sum", "mean", "average"}, strings.ToLower(c.ids[0])) {
+		c.warn("line %d (%q) is used as a point; delete it if it is a summary", c.last, c.ids[0])
 	}
-	counting := c.D > 1 && c.N >= longRun
-	for i := 1; counting && i < c.N; i++ {
-		counting = c.Values[i*c.D] == c.Values[0]+float64(i)
+	warnings, err := c.finish()
+	if err != nil {
+		return pointset.Points{}, err
 	}
-	if counting {
-		c.warn("the first numeric column counts the rows and is used as a coordinate; delete it if it is an index")
-	}
+	p, err := c.builder.Finish()
+	p.Warnings = append(warnings, p.Warnings...)
+	return p, err
 }

@@ -25,6 +25,8 @@ const (
 	maxCellLines = 100
 	// maxTitles is the most lines that may precede the numbers.
 	maxTitles = 100
+	// maxComments is the most comments in a row that are kept for a second look.
+	maxComments = 10_000
 )
 
 // Options override detection; zero values leave it on.
@@ -35,6 +37,10 @@ type Options struct {
 	Pairs bool
 	// Unmirrored leaves a zero at the mirror image of a pair that is listed once.
 	Unmirrored bool
+	// HeaderRows is the height of the header of a table of points.
+	HeaderRows int
+	// Comments, "yes" or "no", says whether the lines that start with # are comments.
+	Comments string
 }
 
 type line struct {
@@ -69,8 +75,10 @@ type Reader struct {
 	sample   []line   // lines read ahead, not yet split
 	head     []record // records read ahead, not yet consumed
 	cells    [][]byte
-	bare     int // the line of the first row that has only delimiters
+	bare     int    // the line of the first row that has only delimiters
+	comments []line // passed over, though they might be a header or points
 	warnings []string
+	warned   map[string]bool
 }
 
 // NewReader reads ahead and settles the delimiter.
@@ -123,8 +131,13 @@ func (r *Reader) nextLine() (line, error) {
 		if err != nil {
 			return line{}, err
 		}
-		if !isFiller(raw) {
+		hashed := bytes.HasPrefix(trim(raw), []byte("#"))
+		switch {
+		case hashed && r.opt.Comments == "yes":
+		case hashed && r.opt.Comments == "no", !isFiller(raw):
 			return line{raw, r.lines.Number()}, nil
+		case hashed && len(r.comments) < maxComments:
+			r.comments = append(r.comments, line{bytes.Clone(raw), r.lines.Number()})
 		}
 	}
 }
@@ -215,6 +228,17 @@ func (r *Reader) names(cells [][]byte) []string {
 
 func (r *Reader) warn(format string, args ...any) {
 	r.warnings = append(r.warnings, fmt.Sprintf(format, args...))
+}
+
+// warnOnce gives only the first warning of a kind.
+func (r *Reader) warnOnce(kind, format string, args ...any) {
+	if r.warned == nil {
+		r.warned = map[string]bool{}
+	}
+	if !r.warned[kind] {
+		r.warned[kind] = true
+		r.warn(format, args...)
+	}
 }
 
 // skipped reports the lines above the numbers that were not used.

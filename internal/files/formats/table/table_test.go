@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gramstore/gramstore/internal/files/formats/pointset"
 	"github.com/gramstore/gramstore/internal/files/formats/stage"
 	"github.com/gramstore/gramstore/internal/files/formats/text"
 )
@@ -50,7 +51,7 @@ func checkJumble(t *testing.T, dir, content string, opt Options) {
 	if err != nil {
 		return
 	}
-	if p, err := r.Points(1 << 20); err == nil && (len(p.Values) == 0 || len(p.Values) != p.N*p.D) {
+	if p, err := r.Points(pointset.Choice{}, 1<<20); err == nil && (len(p.Values) == 0 || len(p.Values) != p.N*p.D) {
 		t.Errorf("%q with %+v gave %+v", content, opt, p)
 	}
 	out, err := stage.Create(dir, 1<<20, 0)

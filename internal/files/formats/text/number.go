@@ -66,6 +66,9 @@ func (p *Numbers) Is(cell []byte) bool {
 
 func (p *Numbers) read(cell []byte) (number, bool) {
 	x, ok := scan(cell)
+	if !ok {
+		x, ok = scan(withoutSpacers(cell))
+	}
 	if ok && (x.mark == 0 || p.Decimal == 0 || x.mark == p.Decimal) {
 		return x, true
 	}
@@ -90,7 +93,7 @@ func Marked(cell []byte) bool {
 		return false
 	}
 	_, ok := scan(cell)
-	return ok || groupedByCommas.Match(cell) || groupedByPoints.Match(cell)
+	return ok || groupedByCommas.Match(cell) || groupedByPoints.Match(cell) || withoutSpacers(cell) != nil
 }
 
 // Check fails if the numbers so far leave the decimal mark in doubt. Points
