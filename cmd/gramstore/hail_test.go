@@ -115,6 +115,10 @@ func TestBlockMatrixCommands(t *testing.T) {
 	c.text("export @stored @stored.npy")
 	c.holds("stored.npy", want)
 
+	// The flag applies to the stored triangle, not to its completion.
+	c.text("export @ld.bm @sum.npy --range 27:47 --triangle sum")
+	c.holds("sum.npy", mt.Entry(func(i, j int) float64 { return m.Entry(27+i, 27+j) + m.Entry(27+j, 27+i) }).NPY(8, 20))
+
 	// Indices count in the whole matrix.
 	c.write("keep.txt", []byte("30\n33\n46\n"))
 	c.text("export @ld.bm @kept.npy --range 27:47 --keep @keep.txt")

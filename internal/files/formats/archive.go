@@ -12,6 +12,8 @@ import (
 	"github.com/gramstore/gramstore/internal/storage/rawfile"
 )
 
+const archiveFormat = "NumPy archive"
+
 // openNPZ converts the matrix in a NumPy archive.
 func (o *opener) openNPZ(ctx context.Context, f *file) error {
 	const streams = 4 // of a sparse matrix, and one to spare
@@ -35,7 +37,7 @@ func (o *opener) openNPZ(ctx context.Context, f *file) error {
 			return err
 		}
 	}
-	window, err := o.reserveWindow("NumPy archive, "+m.Format, m.N, rawfile.Square, elem)
+	window, err := o.reserveWindow(archiveFormat+", "+m.Format, m.N, rawfile.Square, elem)
 	if err != nil {
 		return err
 	}

@@ -98,6 +98,8 @@ func FuzzText(f *testing.F) {
 	for i, seed := range []string{
 		"1\n2 3\n", "1,2,3\n,4,5\n,,6\n", "1 1 9 1\n2 1 9 0\n2 2 9 1\n", "\"a\" \"b\nc\"\n\"1\" 1 NA\n",
 		"#FID\tIID\nf\ta\n", "0,1\n1,5\n", "x,y\ncm,kg\n1,2\n", "1.000,5;2\n2;3\n",
+		"a a 1\nb a 0.5\nb b 1\n", "##x\n2\na 1 0\nb 0 1\n", "FID IID a b\nf a 1 0\nf b 0 1\n", ",,a,a\n,,x,y\na,x,1,0\na,y,0,1\n",
+		"1 0:2 1:0.5 2:1\n-1 0:1 1:1 2:0.5\n", "#IID1 IID2 KINSHIP\nb a 0.1\n", "SNP_A SNP_B R\nu v 0.5\n",
 	} {
 		f.Add(seed, uint8(0))
 		f.Add(seed, uint8(5*i+1))
@@ -112,6 +114,8 @@ func FuzzText(f *testing.F) {
 		s.write(t, "a.csv", content)
 		s.matrix(t, "a.csv", opt)
 		s.points(t, "a.csv", opt)
+		s.write(t, "a.king", content)
+		s.matrix(t, "a.king", opt)
 		if rows, err := ReadList(t.Context(), s.client, s.url("a.csv")); err != nil {
 			wantError(t, err, "")
 		} else if slices.ContainsFunc(rows, func(row []string) bool { return len(row) == 0 || slices.Contains(row, "") }) {
@@ -123,9 +127,42 @@ func FuzzText(f *testing.F) {
 	})
 }
 
+func FuzzNPZ(f *testing.F) {
+	f.Add(zipped(files{"k.npy": band("F", 3, 0, 3)}), "")
+	f.Add(zipped(csrArrays()), "")
+	for name, member := range csrArrays() {
+		f.Add(member, name)
+	}
+	s := newFuzzSite(f)
+	// An archive's checksums would stop most changes, so a member can change alone too.
+	f.Fuzz(func(t *testing.T, content, member string) {
+		if arrays := csrArrays(); arrays[member] != "" {
+			arrays[member] = content
+			content = zipped(arrays)
+		}
+		s.write(t, "a.npz", content)
+		s.matrix(t, "a.npz", Options{})
+	})
+}
+
+func FuzzBareValues(f *testing.F) {
+	for k, shape := range []string{"square", "square0", "triangle"} {
+		f.Add(plinkRows(shape, "<f4", 4, 0, 4), uint8(5*k))
+	}
+	s := newFuzzSite(f)
+	f.Fuzz(func(t *testing.T, content string, flags uint8) {
+		opt := Options{Triangle: []string{"", Lower, Upper, Sum}[flags%4], Raw: []string{"", "float32", ">f8"}[flags/4%3]}
+		for _, name := range []string{"a.dat", "a.king.bin", "a.mibs.bin"} {
+			s.write(t, name, content)
+			s.matrix(t, name, opt)
+		}
+	})
+}
+
 func FuzzZarr(f *testing.F) {
 	f.Add(zarray, chunk("<f4", 0, 0))
 	f.Add(replace(`"C"`, `"F"`, `"compressor": null`, `"compressor": {"id": "gzip"}`)(zarray), gzipped(chunk("<f4", 0, 0)))
+	f.Add(withAttributes(`"scale_factor": 0.5, "_FillValue": 3`), chunk("<f4", 0, 0))
 	f.Add(withCodecs(`"bytes", "zstd", "crc32c"`), packed(zstandard, summed)(0, 0))
 	for _, location := range []string{"start", "end"} {
 		shard := sharded(location, 3)

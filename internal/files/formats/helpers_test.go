@@ -138,6 +138,20 @@ func (s site) expect(t *testing.T, c matrixCase) {
 	wantWarning(t, m.Warnings, c.warning)
 }
 
+// expectWindow checks the rows in range of a matrix whose entries are given.
+func (s site) expectWindow(t *testing.T, opt Options, name string, whole []float64, w Range) {
+	t.Helper()
+	opt.Select.Range = w
+	m, err := s.open(t, opt, name)
+	check(t, err)
+	held, skip := s.entries(t, m), w.Lo-m.First
+	got := grid(w.Len(), w.Len(), func(i, j int) float64 { return held[(skip+i)*m.N+skip+j] })
+	want := grid(w.Len(), w.Len(), func(i, j int) float64 { return whole[(w.Lo+i)*m.Whole+w.Lo+j] })
+	if !slices.Equal(got, want) || m.Labels != nil && len(m.Labels) != w.Len() {
+		t.Errorf("rows %v of %s are %.50v with the labels %q, want %.50v", w, name, fmt.Sprint(got), m.Labels, fmt.Sprint(want))
+	}
+}
+
 func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {

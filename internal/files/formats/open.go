@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/files/formats/mtx"
 	"github.com/gramstore/gramstore/internal/files/formats/npy"
 	"github.com/gramstore/gramstore/internal/files/formats/npz"
@@ -52,6 +53,9 @@ func Open(ctx context.Context, c *bucket.Client, urls []string, opt Options) (*M
 		}
 	}()
 	err := o.open(ctx, urls)
+	if err == nil && opt.Array != "" && !strings.HasPrefix(o.Format, archiveFormat) {
+		err = fault.Invalid("this is %s, not a .npz archive; leave out --array", o.Format)
+	}
 	if err == nil {
 		err = o.adoptStaged(ctx)
 	}

@@ -16,10 +16,10 @@ func TestWrittenByPython(t *testing.T) {
 	const n = 150
 	pythons := []string{"/usr/bin/python3", "python3"}
 	at := slices.IndexFunc(pythons, func(python string) bool {
-		return exec.CommandContext(t.Context(), python, "-c", "import zarr").Run() == nil
+		return exec.CommandContext(t.Context(), python, "-c", "import scipy, zarr").Run() == nil
 	})
 	if at < 0 {
-		skipUnlessStrict(t, "no Python has zarr; install python3-zarr")
+		skipUnlessStrict(t, "no Python has scipy and zarr; install python3-scipy and python3-zarr")
 	}
 	s := localSite(t)
 	if out, err := exec.CommandContext(t.Context(), pythons[at], "testdata/write.py", s.root, strconv.Itoa(n)).CombinedOutput(); err != nil {
@@ -36,6 +36,7 @@ func TestWrittenByPython(t *testing.T) {
 		}
 		t.Run(name, func(t *testing.T) {
 			s.expect(t, matrixCase{names: []string{name}, want: want, inPlace: strings.HasSuffix(name, ".npy")})
+			s.expectWindow(t, Options{}, name, want, Range{60, 131})
 		})
 	}
 }

@@ -185,3 +185,27 @@ func TestZarrRefused(t *testing.T) {
 		"shard's top": {files: changed(shard, "a/c/0/0", shard["a/c/0/0"][len(shard["a/c/0/0"])-100:]), err: "index points past"},
 	})
 }
+
+func withAttributes(attributes string) string {
+	return replace(`"codecs"`, `"attributes": {`+attributes+`}, "codecs"`)(zarrJSON)
+}
+
+func TestZarrMasksValues(t *testing.T) {
+	const masked = 2.5 // the entry (1, 1)
+	xarray := zarrFiles(replace(`"fill_value": 0`, `"fill_value": 2.5`)(zarray), "%d.%d", packed())
+	xarray["a/.zattrs"] = `{"_ARRAY_DIMENSIONS": ["i", "j"], "scale_factor": 2, "valid_max": NaN}`
+	for name, contents := range map[string]files{
+		"xarray's fill value": xarray,
+		"attribute":           zarrFiles(withAttributes(`"missing_value": [2.5], "scale_factor": 2`), "c/%d/%d", packed()),
+		"base64":              zarrFiles(withAttributes(`"_FillValue": "AAAAAAAABEA=", "scale_factor": 2`), "c/%d/%d", packed()),
+	} {
+		s := localSite(t).with(t, contents)
+		m, err := s.open(t, Options{}, "a")
+		check(t, err)
+		for k, got := range s.entries(t, m) {
+			if stored := general(k/5, k%5); math.IsNaN(got) != (stored == masked) || stored != masked && got != 2*stored {
+				t.Errorf("%s: %v became %v", name, stored, got)
+			}
+		}
+	}
+}

@@ -46,6 +46,8 @@ var sources = []source{
 	{"packed float64 triangle, attached", func(s *site) subject { return s.open(s.attach(s.triangle("a.rel", 8))) }},
 	{"Hail BlockMatrix in S3", func(s *site) subject { return s.open(s.hail(s.prefix() + ".bm")) }},
 	{"Hail BlockMatrix, imported", func(s *site) subject { return s.open(s.store(s.hail(s.dir()), s.dir(), 128, 32*s.row(8))) }},
+	{"upper triangle of a square", func(s *site) subject { return s.open(s.upper()) }},
+	{"list of pairs", func(s *site) subject { return s.open(s.pairs()) }},
 	{"square0", func(s *site) subject { return s.open(s.square0()) }},
 }
 
@@ -116,6 +118,24 @@ func (s *site) square0() string {
 		values = append(values, make([]byte, 4*(s.n-1-i))...)
 	}
 	return s.genetic("a.rel", values)
+}
+
+// upper writes a square whose lower half is zeros.
+func (s *site) upper() string {
+	return mt.Write(s, s.TempDir(), "a.npy", mt.Entry(hailtest.Upper(s.entry)).NPY(8, s.n))
+}
+
+// pairs lists the upper triangle, from its last row to its first.
+func (s *site) pairs() string {
+	var lines []byte
+	for i := s.n - 1; i >= 0; i-- {
+		for j := i; j < s.n; j++ {
+			lines = fmt.Appendf(lines, "%d %d %.17e\n", i, j, s.entry(i, j))
+		}
+	}
+	dir := s.TempDir()
+	mt.Write(s, dir, "a.grm.id", mt.IDs(s.n))
+	return mt.Write(s, dir, "a.grm.sp", lines)
 }
 
 // hail writes the upper triangle, in blocks of 16 and frames of 40 values.

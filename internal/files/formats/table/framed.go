@@ -3,7 +3,9 @@ package table
 import (
 	"bytes"
 	"fmt"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/gramstore/gramstore/internal/files/formats/text"
@@ -66,7 +68,7 @@ func (r *Reader) mirroredFrame(rows []record) (f frame, used int) {
 			break
 		}
 		corner := levels
-		if len(header[0].cells) == body[0].width-levels && body[1].width == body[0].width {
+		if header[0].width == body[0].width-levels && body[1].width == body[0].width {
 			corner = 0 // as R writes
 		}
 		if !r.repeatsLabels(header, body, corner) {
@@ -85,9 +87,14 @@ func (r *Reader) mirroredFrame(rows []record) (f frame, used int) {
 			}
 			f.columns = append(f.columns, strings.Join(parts, f.joint))
 		}
-		if distinct(f.columns) {
-			return f, len(rows) - len(body)
+		if !distinct(f.columns) {
+			continue
 		}
+		// A symmetric matrix that has lost its first entry looks the same.
+		if levels == 1 && fractions && r.opt.Header == "" {
+			r.warn("took line %d (%.40q) and the first column for labels; --header yes says so, and if they are values, fill in the first cell", header[0].line, header[0].start())
+		}
+		return f, len(rows) - len(body)
 	}
 	return frame{}, 0
 }
@@ -102,12 +109,12 @@ func (r *Reader) repeatsLabels(header, body []record, corner int) bool {
 	}
 	for level, rec := range header {
 		for col := range corner {
-			if cell := rec.cell(col); hasContent(cell) && !r.isText(cell) {
+			if cell := rec.cell(col); hasContent(cell) && !r.isText(cell) || isDamagedNumber(cell) {
 				return false
 			}
 		}
 		for i, row := range body[:min(len(body), n, compared)] {
-			if label := row.cell(level); text.Missing(label) || !bytes.Equal(label, rec.cell(corner+i)) {
+			if label := row.cell(level); text.Missing(label) || !sameLabel(string(label), string(rec.cell(corner+i))) {
 				return false
 			}
 		}
@@ -115,10 +122,22 @@ func (r *Reader) repeatsLabels(header, body []record, corner int) bool {
 	return true
 }
 
+// isDamagedNumber reports whether a word has a fraction in it, as "about 0.5" does.
+func isDamagedNumber(cell []byte) bool { return fraction.Match(cell) }
+
+var fraction = regexp.MustCompile(`\p{Nd}[.,．]\p{Nd}`)
+
+// sameLabel allows for two spellings of one number.
+func sameLabel(a, b string) bool {
+	x, errX := strconv.ParseFloat(a, 64)
+	y, errY := strconv.ParseFloat(b, 64)
+	return a == b || errX == nil && errY == nil && x == y && strings.ContainsAny(a+b, ".")
+}
+
 // knownLabels checks the labels of the rows against the header of a known frame.
 func (f frame) knownLabels(rows []string) ([]string, error) {
 	for i, column := range f.columns[:min(len(f.columns), len(rows))] {
-		if name := rows[i][strings.LastIndex(rows[i], "\t")+1:]; name != column {
+		if name := rows[i][strings.LastIndex(rows[i], "\t")+1:]; !sameLabel(name, column) && !sameName(name, column) {
 			return nil, fmt.Errorf("row %d is labelled %.40q but column %d is labelled %.40q; put rows and columns in the same order", i, name, i, column)
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/files/formats/stage"
@@ -58,7 +57,7 @@ func (p *Pairs) intern(id string) int {
 func (r *Reader) FindPairs(memory int64) (*Pairs, error) {
 	columns, ok := r.findPairColumns()
 	if !ok {
-		return nil, nil
+		return nil, r.refuseWidePairs()
 	}
 	p := &Pairs{pairColumns: columns, number: map[string]int{}}
 	err := r.eachPair(columns, func(rec record, first, second string) error {
@@ -89,7 +88,7 @@ func (r *Reader) eachPair(c pairColumns, visit func(rec record, first, second st
 		if len(rec.cells) > c.width || rec.width <= c.value || slices.ContainsFunc(ids, func(col int) bool { return col != noFID && !hasContent(rec.cell(col)) }) {
 			return fmt.Errorf("line %d (%.40q) is not two ids and a value, as the other lines of this list of pairs are; correct it", rec.line, rec.start())
 		}
-		return visit(rec, r.id(rec, c.first), r.id(rec, c.second))
+		return visit(rec, r.pairID(c, rec, c.first), r.pairID(c, rec, c.second))
 	})
 }
 
@@ -178,90 +177,4 @@ func (r *Reader) PairMatrix(ctx context.Context, p *Pairs, out *stage.File) (m M
 		r.warn("%d of the %d pairs are not listed, and were read as 0", p.absent(), p.absent()+p.distinct)
 	}
 	return r.complete(Matrix{Labels: labels}, &missing, err)
-}
-
-// pairColumns says where the lines of a list have their two ids and their value.
-type pairColumns struct {
-	first, second []int
-	value, width  int
-	// start is the first record of the list, and titles counts those above its header.
-	start, titles int
-
-	// These are set for PLINK's tables. laterFirst says that the later row comes first.
-	diagonal        float64
-	laterFirst      bool
-	subject, advice string
-}
-
-// findPairColumns recognizes PLINK's tables by their header, and other lists by their
-// lines: more of them than a square so narrow has, or words where it has numbers.
-func (r *Reader) findPairColumns() (pairColumns, bool) {
-	if c, ok := plinkPairs(r.names(r.head[0].cells)); ok {
-		return c, true
-	}
-	for _, c := range []pairColumns{
-		{first: []int{0}, second: []int{1}, value: 2},
-		{first: []int{1}, second: []int{2}, value: 3}, // after the row numbers of R or pandas
-		{first: []int{0, 1}, second: []int{2, 3}, value: 4},
-	} {
-		c.width = c.value + 1
-		c.start = slices.IndexFunc(r.head, func(rec record) bool {
-			return hasContent(rec.cell(c.first[0])) && rec.width >= c.width && !r.isText(rec.cell(c.value)) && len(rec.cells) >= c.value
-		})
-		if c.start < 0 || c.start >= maxTitles || !r.opt.Pairs && !r.arePairs(c, r.head[c.start:]) {
-			continue
-		}
-		c.titles = c.start
-		if c.start > 0 && len(r.head[c.start-1].cells) >= c.value {
-			c.titles--
-		}
-		return c, true
-	}
-	return pairColumns{}, false
-}
-
-func (r *Reader) arePairs(c pairColumns, rows []record) bool {
-	words, self, shaped := true, false, 0
-	var numbers [][]byte
-	for _, rec := range rows {
-		a, b := rec.cell(c.first[len(c.first)-1]), rec.cell(c.second[len(c.second)-1])
-		isID := func(cell []byte) bool { return r.isText(cell) || isWhole(cell) }
-		if len(rec.cells) > c.width {
-			return false
-		}
-		if rec.width >= c.width && isID(a) && isID(b) {
-			shaped++
-		}
-		words = words && r.isText(b)
-		self = self || r.id(rec, c.first) == r.id(rec, c.second)
-		numbers = append(numbers, rec.cell(0))
-	}
-	if _, counted := counts(numbers); c.first[0] > 0 && !counted || 10*shaped < 9*len(rows) {
-		return false
-	}
-	return words && len(rows) > 1 || self && len(rows) > c.width+1
-}
-
-// plinkPairs reads the header of .kin0, and of the tables that --r and --r2 write.
-func plinkPairs(header []string) (c pairColumns, ok bool) {
-	find := func(names ...string) int {
-		return slices.IndexFunc(header, func(name string) bool { return slices.Contains(names, strings.TrimPrefix(name, "#")) })
-	}
-	person := func(k string) []int {
-		fid, iid, sid := find("FID"+k), find("IID"+k, "ID"+k), find("SID"+k)
-		return idPlaces(fid, iid, sid)
-	}
-	c = pairColumns{start: 1, width: len(header)}
-	switch {
-	case find("IID1", "ID1") >= 0 && find("IID2", "ID2") >= 0 && find("KINSHIP") >= 0:
-		c.first, c.second, c.value = person("1"), person("2"), find("KINSHIP")
-		c.diagonal, c.laterFirst, c.subject, c.advice = 0.5, true, "sample", "--make-king"
-	case find("SNP_A", "ID_A") >= 0 || find("CHR_A", "CHROM_A") == 0:
-		c.first, c.second = []int{find("SNP_A", "ID_A")}, []int{find("SNP_B", "ID_B")}
-		c.value = find("R", "R2", "UNPHASED_R", "UNPHASED_R2", "PHASED_R", "PHASED_R2")
-		c.diagonal, c.subject, c.advice = 1, "variant", "--r square or --r triangle"
-	default:
-		return c, false
-	}
-	return c, true
 }

@@ -1,10 +1,11 @@
-"""Write one matrix with NumPy and Zarr, in many ways, into a directory."""
+"""Write one matrix with NumPy, SciPy and Zarr, in many ways, into a directory."""
 
 import os
 import sys
 
 import numcodecs  # type: ignore
 import numpy as np
+import scipy.sparse  # type: ignore
 import zarr  # type: ignore
 
 
@@ -24,6 +25,23 @@ def main(directory: str, n: int) -> None:
             np.save(f"whole-{name}-{kind}", whole.astype(order + kind))
     np.save("fortran", np.asfortranarray(a))
     np.savetxt("savetxt.txt.gz", a)
+    np.savetxt("savetxt.txt.bz2", a)
+    np.savetxt("pairs.txt", np.c_[i.ravel(), j.ravel(), a.ravel()])
+
+    np.savez("plain", a)
+    np.savez_compressed("named", k=np.asfortranarray(a, "f4"), y=a[0],
+                        ids=np.array(["a", "b"]))
+    for kind in "coo", "csr", "csc":
+        sparse = scipy.sparse.coo_matrix(a).asformat(kind)
+        scipy.sparse.save_npz(kind, sparse)
+        scipy.sparse.save_npz(f"whole-{kind}", (4 * sparse).astype("i2"),
+                              compressed=False)
+
+    packed = zarr.array((whole - 8).astype("i2"), store="packed.zarr",
+                        chunks=(64, 50))
+    packed.attrs.update(scale_factor=0.25, add_offset=2)
+    fixed = numcodecs.FixedScaleOffset(3, 4, "f8", "i2")
+    zarr.array(a, store="fixed.zarr", filters=[fixed], chunks=(64, 50))
 
     zarr.save("default.zarr", a)
     zarr.save("whole.zarr", whole)

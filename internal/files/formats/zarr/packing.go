@@ -3,6 +3,8 @@ package zarr
 import (
 	"bytes"
 	"cmp"
+	"encoding/base64"
+	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -24,7 +26,7 @@ func (p packing) unpack(values []float64) {
 	for i, v := range values {
 		values[i] = v*p.scale + p.offset
 		for _, missing := range p.missing {
-			if v == missing {
+			if v == missing || v == float64(float32(missing)) {
 				values[i] = math.NaN()
 			}
 		}
@@ -50,7 +52,9 @@ type fixedScale struct {
 func (f fixedScale) stored() string { return cmp.Or(f.Astype, f.Dtype) }
 
 // readAttributes applies the attributes of the CF conventions, which xarray and netCDF write.
-func (p *packing) readAttributes(data []byte) error {
+// In version 2 xarray keeps _FillValue as the array's fill value, which is then given. A
+// fill value of 0 is Zarr's default, and stays a value.
+func (p *packing) readAttributes(data []byte, fill *float64) error {
 	var attributes map[string]json.RawMessage
 	if err := json.Unmarshal(data, &attributes); err != nil {
 		return fmt.Errorf("the array's attributes are not valid: %w", err)
@@ -72,12 +76,20 @@ func (p *packing) readAttributes(data []byte) error {
 			p.missing = append(p.missing, v)
 		}
 	}
+	if attributes["_ARRAY_DIMENSIONS"] != nil && fill != nil && *fill != 0 && !math.IsNaN(*fill) {
+		p.missing = append(p.missing, *fill)
+	}
 	return p.then(factors["scale_factor"], factors["add_offset"])
 }
 
-// number reads a number, which netCDF may wrap in a list or a string.
+// number reads a number, which netCDF may wrap in a list or a string, and xarray may
+// write as the base64 of a float64.
 func number(raw json.RawMessage) (float64, bool) {
-	v, err := strconv.ParseFloat(string(bytes.Trim(raw, "[]\" \t\r\n")), 64)
+	word := string(bytes.Trim(raw, "[]\" \t\r\n"))
+	if bits, err := base64.StdEncoding.DecodeString(word); err == nil && len(bits) == 8 {
+		return math.Float64frombits(binary.LittleEndian.Uint64(bits)), true
+	}
+	v, err := strconv.ParseFloat(word, 64)
 	return v, err == nil
 }
 

@@ -73,7 +73,9 @@ func Open(ctx context.Context, b bucket.Reader) (*Array, error) {
 // readAttributes applies the scale and the offset that the attributes may give.
 func (a *Array) readAttributes(ctx context.Context) error {
 	const key = ".zattrs"
+	var fill *float64
 	if a.version == 2 {
+		fill = a.fill
 		info, err := a.bucket.Stat(ctx, key)
 		if errors.Is(err, bucket.ErrNotFound) {
 			return nil
@@ -89,7 +91,7 @@ func (a *Array) readAttributes(ctx context.Context) error {
 	if a.attributes == nil {
 		return nil
 	}
-	return a.packing.readAttributes(a.attributes)
+	return a.packing.readAttributes(a.attributes, fill)
 }
 
 // N returns the order of the array.
