@@ -52,13 +52,13 @@ func Create(ctx context.Context, url string, a algo.Oracle, labels []string, opt
 }
 
 // Import is Create for a matrix file, or its parts in order, in any format of
-// docs/files.md. After an interruption the same call resumes.
+// docs/files.md, or for a lazy kernel. After an interruption the same call resumes.
 func Import(ctx context.Context, url string, files []string, opts CreateOptions) (*Matrix, error) {
 	if len(files) == 0 {
 		return nil, fmt.Errorf("%w: no matrix file was named", algo.ErrInvalid)
 	}
 	return create(ctx, url, opts, func(s process.Resources, target ingest.Target) (*ingest.Result, error) {
-		return ingest.Import(ctx, s, target, files, opts.reading(), opts.Symmetrize)
+		return matrix.Import(ctx, s, target, files, opts.reading(), opts.Symmetrize)
 	})
 }
 

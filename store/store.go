@@ -55,6 +55,8 @@ type Reader struct {
 }
 
 // Open opens the stored or attached matrix at s3://bucket/prefix, or in a directory.
+// The blocks of a lazy kernel are computed from its points, which the first Read
+// brings into memory.
 func Open(ctx context.Context, url string, opts Options) (*Reader, error) {
 	if opened, ok := shardfile.OpenedIn(ctx); ok {
 		return newReader(ctx, opened)
@@ -85,6 +87,9 @@ func newReader(ctx context.Context, o shardfile.Opened) (*Reader, error) {
 	objects := shardfile.NewReader(o.Bucket, o.Manifest)
 	r := &Reader{manifest: o.Manifest, client: o.Client, objects: objects, blocks: objects}
 	r.diagonal.load, r.norms.load, r.labels.load = objects.Diagonal, objects.Norms, objects.Labels
+	if o.Manifest.Lazy() {
+		r.blocks = objects.ComputedBlocks()
+	}
 	if o.Manifest.Source == nil {
 		return r, nil
 	}

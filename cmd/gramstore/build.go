@@ -11,6 +11,7 @@ import (
 	"github.com/gramstore/gramstore/algo"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/files/ingest"
+	"github.com/gramstore/gramstore/internal/files/matrix"
 	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/shardfile"
 )
@@ -42,7 +43,8 @@ func (a *app) importCommand() *cobra.Command {
 		Use:   "import FILE... MATRIX",
 		Short: "Store a matrix from NumPy, GCTA, PLINK, Zarr, Matrix Market or text files",
 		Long: `Stores a matrix file, or its parts in order, checking every entry. The format is
-detected. After an interruption, the same command resumes.`,
+detected. After an interruption, the same command resumes. FILE may also be a lazy kernel,
+whose entries are then stored in full.`,
 		Example: `  gramstore import cov.npy s3://bucket/cov
   gramstore import big.part_3_*.grm.bin s3://bucket/big --memory 4GiB`,
 		Args: arguments("FILE...", "MATRIX"),
@@ -51,7 +53,7 @@ detected. After an interruption, the same command resumes.`,
 			if err := a.prepare(&t, url, files...); err != nil {
 				return err
 			}
-			built, err := ingest.Import(ctx, a.resources, t, files, a.read, symmetrize)
+			built, err := matrix.Import(ctx, a.resources, t, files, a.read, symmetrize)
 			if err == nil {
 				a.noteRows(built.Rows)
 			}
@@ -104,6 +106,10 @@ func (a *app) printBuilt(ctx context.Context, t ingest.Target, built *ingest.Res
 		bytes := int64(built.N) * int64(built.N) * int64(built.Width())
 		plan := algo.Plan{Requests: int64(built.Reads.Requests), Bytes: int64(built.Reads.Bytes), Share: built.Reads.Bytes / float64(bytes)}
 		note := fmt.Sprintf("writes    %s in %s\n", size.Decimal(bytes), counted(built.ShardCount(), "shard"))
+		if built.Lazy() {
+			bytes = built.PointBytes() + 8*int64(built.N)
+			note = fmt.Sprintf("writes    %s: the points and the diagonal\n", size.Decimal(bytes))
+		}
 		if built.ScratchBytes > 0 {
 			note += fmt.Sprintf("scratch   %s beside them, until the end; more --memory takes fewer requests\n", size.Decimal(built.ScratchBytes))
 		}

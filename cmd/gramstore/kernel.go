@@ -35,7 +35,8 @@ func (a *app) kernelCommand() *cobra.Command {
 		Short: "Store the kernel matrix of some points",
 		Long:  kernelHelp,
 		Example: `  gramstore kernel points.csv s3://bucket/kernel --kernel gaussian --bandwidth 1 --standardize
-  gramstore kernel train.parquet kernel --bandwidth median --id name --ignore price`,
+  gramstore kernel train.parquet kernel --bandwidth median --id name --ignore price
+  gramstore kernel million.npy kernel --bandwidth 2 --lazy`,
 		Args: arguments("POINTS", "MATRIX"),
 		RunE: a.action(func(ctx context.Context, args []string) error {
 			if err := k.Check(); err != nil {
@@ -43,6 +44,9 @@ func (a *app) kernelCommand() *cobra.Command {
 			}
 			if err := cmp.Or(a.refuses("keep", "remove", "range"), a.refuses(layoutFlags...)); err != nil {
 				return err
+			}
+			if k.Lazy && (t.BlockBytes != 0 || t.ShardBytes != 0) {
+				return usage("--lazy stores no blocks or shards; leave out --block-size and --shard-size")
 			}
 			read, err := a.pointOptions(p)
 			if err != nil {
@@ -70,6 +74,7 @@ func (a *app) kernelCommand() *cobra.Command {
 	complete(c, "bandwidth", "median")
 	f.Float64Var(&k.Gamma, "gamma", 0, "scikit-learn's `G`, in place of --bandwidth")
 	f.BoolVar(&k.Standardize, "standardize", false, "give each column mean 0 and deviation 1")
+	f.BoolVar(&k.Lazy, "lazy", false, "store only the points, and compute entries when they are read")
 	p.addTo(c)
 	targetFlags(c, &t, "float32")
 	return c

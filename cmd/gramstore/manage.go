@@ -29,10 +29,13 @@ func describe(url string, m *shardfile.Manifest, temporary bool) result {
 	if m.Source != nil {
 		bytes, storage = m.Source.Bytes(), "read in place from "+m.Source.Parts[0].URL
 	}
+	if m.Lazy() {
+		storage = fmt.Sprintf("computed when read, from %s of points", size.Decimal(m.PointBytes()))
+	}
 	f := fields{"dtype": m.DType, "trace": m.Trace, "bytes": bytes, "shards": m.ShardCount(), "origin": m.Origin,
 		"in_place": m.Source != nil, "labelled": m.Labels != nil}
 	if m.Kernel != nil {
-		f["kernel"], f["bandwidth"], f["lazy"] = m.Kernel.Name, m.Kernel.Bandwidth, m.Shards == nil
+		f["kernel"], f["bandwidth"], f["lazy"] = m.Kernel.Name, m.Kernel.Bandwidth, m.Lazy()
 	}
 	if m.Norms != nil {
 		f["frobenius_squared"] = m.FrobeniusSquared
@@ -195,6 +198,9 @@ func (a *app) verify(ctx context.Context, url string, share float64) error {
 	}
 	if a.shared.dryRun {
 		plan := streamPlan(describe(url, m, false).fields["bytes"].(int64), share, 3*int64(m.ShardCount()))
+		if m.Lazy() {
+			plan = streamPlan(m.PointBytes(), 1, 5)
+		}
 		if m.Shards != nil {
 			plan.Requests += int64(share * (1 - share) * float64(m.Grid().Count()))
 		}

@@ -10,13 +10,15 @@ import (
 	"github.com/gramstore/gramstore/internal/base/guard"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/spill"
 	"github.com/gramstore/gramstore/store/block"
 )
 
 // HeldRows keeps columns lo to hi of the rows that a job works on again and again,
 // so that each is fetched once: in memory up to a budget, and past that in a
-// temporary file. As a Source it answers from those rows where it can.
+// temporary file. Rows that are cheaper to compute again are not put in the file.
+// As a Source it answers from those rows where it can.
 //
 // Load, LoadAll, Drop, Limit and Release must not overlap any other call.
 type HeldRows struct {
@@ -25,6 +27,8 @@ type HeldRows struct {
 	lo, hi int
 	budget int64
 	dir    string
+	// recompute says that rows past the budget are left to the source.
+	recompute bool
 
 	rows    map[int]heldRow
 	vacant  []heldRow // the places of dropped rows
@@ -42,7 +46,8 @@ type heldRow struct {
 
 // NewHeldRows returns an empty store of rows that spills into dir past budget bytes.
 func NewHeldRows(s Source, lo, hi int, budget int64, dir string) *HeldRows {
-	return &HeldRows{Source: s, layout: s.Layout(), lo: lo, hi: hi, budget: budget, dir: dir, rows: map[int]heldRow{}}
+	l := s.Layout()
+	return &HeldRows{Source: s, layout: l, lo: lo, hi: hi, budget: budget, dir: dir, recompute: price.Recomputes(l.Model), rows: map[int]heldRow{}}
 }
 
 // Missing returns, ascending, those of the rows that are not held.
@@ -67,6 +72,7 @@ func (h *HeldRows) Load(ctx context.Context, rows []int) error {
 	if err != nil {
 		return err
 	}
+	missing = missing[:len(places)]
 	err = h.Source.Rows(ctx, Query{Rows: missing, Lo: h.lo, Hi: h.hi, Stored: h.lower, Once: true}, func(t Tile) error {
 		for k, v := range t.Rows {
 			if err := h.write(places[t.At+k], t.Col-h.lo, v); err != nil {
@@ -85,6 +91,7 @@ func (h *HeldRows) Load(ctx context.Context, rows []int) error {
 }
 
 // allot returns places for so many rows: vacant ones, then memory, then the file.
+// It returns fewer if the others are to be computed again.
 func (h *HeldRows) allot(count int) ([]heldRow, error) {
 	reused := min(count, len(h.vacant))
 	places := slices.Clone(h.vacant[:reused])
@@ -98,7 +105,7 @@ func (h *HeldRows) allot(count int) ([]heldRow, error) {
 	for k := range inMemory {
 		places = append(places, heldRow{values: memory.Slice(k*cols, (k+1)*cols)})
 	}
-	if inMemory == count {
+	if inMemory == count || h.recompute {
 		return places, nil
 	}
 	for range count - inMemory {
@@ -137,9 +144,14 @@ func (h *HeldRows) openFile() (err error) {
 	return err
 }
 
-// Limit sets the budget. If the rows in memory exceed it, they move to the file.
+// Limit sets the budget. If the rows in memory exceed it, they move to the file,
+// or are let go if they can be computed again.
 func (h *HeldRows) Limit(budget int64) error {
 	if h.budget = budget; h.used <= budget {
+		return nil
+	}
+	if h.recompute {
+		h.Release()
 		return nil
 	}
 	if err := h.openFile(); err != nil {
@@ -184,20 +196,33 @@ func (h *HeldRows) read(row, lo, hi int, buf block.Values) (block.Values, error)
 	return buf, h.file.ReadAt(vec.Bytes(buf), r.offset+int64(lo-h.lo)*int64(h.layout.ValueWidth()))
 }
 
-// Slab fills dst with the columns from lo on of held rows, in any order.
-func (h *HeldRows) Slab(rows []int, lo int, dst dense.Mat) error {
+// Slab fills dst with the columns from lo on of distinct rows that were loaded, in any order.
+func (h *HeldRows) Slab(ctx context.Context, rows []int, lo int, dst dense.Mat) error {
 	var buf block.Values
 	if h.file != nil {
 		buf = vec.Make(dst.Cols, h.layout.ValueWidth())
 	}
+	var absent []int // places in rows
 	for k, i := range rows {
+		if _, held := h.rows[i]; h.recompute && !held {
+			absent = append(absent, k)
+			continue
+		}
 		v, err := h.read(i, lo, lo+dst.Cols, buf)
 		if err != nil {
 			return err
 		}
 		v.CopyTo(block.Values{F64: dense.Row(dst, k)})
 	}
-	return nil
+	if absent == nil {
+		return nil
+	}
+	slices.SortFunc(absent, func(a, b int) int { return rows[a] - rows[b] })
+	places := make([]block.Values, len(absent))
+	for a, k := range absent {
+		places[a].F64 = dense.Row(dst, k)
+	}
+	return Copy(ctx, h.Source, Query{Rows: pick(rows, absent, 0), Lo: lo, Hi: lo + dst.Cols}, places)
 }
 
 // Rows implements Source.

@@ -23,6 +23,8 @@ type Layout struct {
 	Symmetric bool
 	// RequestBytes is as in block.Format, for a matrix in blocks.
 	RequestBytes int64
+	// Resident is the memory that the source holds in place of a cache and read buffers.
+	Resident int64
 	// Precision is the relative rounding error of the values.
 	Precision float64
 	// Transposed says that rows are the columns of the user's file.

@@ -3,12 +3,14 @@ package source
 import "github.com/gramstore/gramstore/internal/source/price"
 
 // Price returns the cost of the stored entries of one query. It is exact for a matrix
-// in blocks, or a view of one, and otherwise the model's.
+// in blocks, a lazy kernel or a view of either, and otherwise the model's.
 func Price(s Source, q Query) price.Cost {
 	switch s := s.(type) {
 	case interface{ Plan(Query) (int64, int64) }:
 		requests, bytes := s.Plan(q)
 		return price.Cost{Requests: float64(requests), Bytes: float64(bytes)}
+	case *Kernel:
+		return s.spec.model().Run(float64(len(q.Rows)) * float64(q.Hi-q.Lo))
 	case *HeldRows:
 		return Price(s.Source, q)
 	case clipped:

@@ -103,7 +103,7 @@ func TestHoldFetchesEachRowOnce(t *testing.T) {
 				blocktest.CheckRows(t, h, source.Query{Rows: rows[1:], Lo: lo + 1, Hi: hi, Stored: true}, v.want)
 				picked, cols := []int{rows[len(rows)-1], rows[0], rows[0]}, (hi-lo+1)/2
 				slab := dense.Mat{Rows: len(picked), Cols: cols, Stride: cols, Data: make([]float64, len(picked)*cols)}
-				must(t, h.Slab(picked, hi-cols, slab))
+				must(t, h.Slab(t.Context(), picked, hi-cols, slab))
 				for k, got := range slab.Data {
 					if want := v.want(picked[k/cols], hi-cols+k%cols); got != want {
 						t.Fatalf("slab value %d is %v, want %v", k, got, want)

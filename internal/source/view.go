@@ -54,6 +54,9 @@ type Subset struct{ Rows []int }
 // Apply implements View.
 func (v Subset) Apply(s Source, diagonal []float64) (Source, []float64) {
 	sub, diagonal := submatrix{s, v.Rows}, pick(diagonal, v.Rows, 0)
+	if k, ok := s.(*Kernel); ok {
+		return k.restrict(v.Rows), diagonal
+	}
 	if sub.isScattered() {
 		return scattered{sub}, diagonal
 	}

@@ -26,6 +26,9 @@ func For(workspace int64) int64 {
 	return max(Min, runtimeBytes+(workspace+4)/5*8)
 }
 
+// Holding returns the least memory that has room for so many bytes, in all its shares.
+func Holding(bytes int64) int64 { return max(Min, runtimeBytes+bytes) }
+
 // Raise returns the way out for a user whose job needs the given workspace.
 func Raise(workspace int64) string {
 	return "raise --memory to " + size.Flag(For(workspace)) + " or more"

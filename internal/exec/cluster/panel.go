@@ -20,7 +20,7 @@ func panelOf(s step.Untyped) *step.Panel {
 // That takes one request for each row, where each part would take as many.
 func holdColumns(ctx context.Context, env *step.Env, p *step.Panel, parts []int, concurrency int) error {
 	src := env.Matrix
-	if len(p.Cuts) > 2 && !src.Layout().Triangular() {
+	if len(p.Cuts) > 2 && src.Layout().Fetched() && !src.Layout().Triangular() {
 		src = rowByRow{src, concurrency}
 	}
 	env.Memory /= 2

@@ -64,7 +64,7 @@ func (p Panel) each(ctx context.Context, env *Env, part int, visit func(at int, 
 	buf := dense.New(len(p.Rows), min(slabCols, hi-lo))
 	for c := lo; c < hi && ctx.Err() == nil; c += slabCols {
 		slab := dense.Sub(buf, 0, buf.Rows, 0, min(slabCols, hi-c))
-		if err := held.Slab(p.Rows, c, slab); err != nil {
+		if err := held.Slab(ctx, p.Rows, c, slab); err != nil {
 			return err
 		}
 		visit(c-lo, slab)

@@ -7,14 +7,11 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/exec/process"
 	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/numeric/kernel"
-	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/internal/storage/shardfile"
-	"github.com/gramstore/gramstore/store/block"
 )
 
 // Kernel says which kernel matrix to build. Package kernel gives the formulas.
@@ -26,6 +23,8 @@ type Kernel struct {
 	Median           bool
 	// Standardize first gives each coordinate mean 0 and population deviation 1.
 	Standardize bool
+	// Lazy stores the points, and no entries.
+	Lazy bool
 }
 
 // KernelNames lists the kernels.
@@ -90,18 +89,10 @@ func FromPoints(ctx context.Context, s process.Resources, target Target, points 
 	if err != nil {
 		return nil, err
 	}
-	w, err := newWriter(ctx, s, target)
-	if err != nil {
-		return nil, err
-	}
-	w.labels = points.Labels
-	if w.held, err = holdPoints(s, points.N, points.D); err != nil {
-		return nil, err
-	}
 	rows := dense.Mat{Rows: points.N, Cols: points.D, Stride: points.D, Data: points.Values}
-	features, origin := featuresOf(points), ""
+	features := featuresOf(points)
 	if k.Standardize {
-		features.Scaling, origin = kernel.Standardize(rows), " on standardized points"
+		features.Scaling = kernel.Standardize(rows)
 	}
 	if k.Median && f.Name != kernel.Linear {
 		if f.Bandwidth, err = f.MedianDistance(rows, features.Scaling); err != nil {
@@ -111,20 +102,8 @@ func FromPoints(ctx context.Context, s process.Resources, target Target, points 
 	if err := f.Check(); err != nil {
 		return nil, fmt.Errorf("the median distance is %g, so pass --standardize: %w", f.Bandwidth, err)
 	}
-	w.warnings = k.warnings(features)
-	m, err := w.layout(points.N, "float32", 0, fmt.Sprintf("%v%s, %d coordinates", f, origin, points.D), f, rows, features)
-	if err != nil {
-		return nil, err
-	}
-	m.Kernel = &shardfile.Kernel{Function: f, Dimension: points.D}
-	if !target.DryRun {
-		if err := shardfile.WritePoints(ctx, w.bucket, m, f, rows, features); err != nil {
-			return nil, w.fail(ctx, m, err, false)
-		}
-	}
-	p := &Points{Matrix: kernel.Matrix{Function: f, Coords: features.Coordinates(rows)}, Width: m.Width()}
-	w.rounded = m.Width() == 4
-	return w.write(ctx, &Shards{Manifest: m, Points: p})
+	set := PointSet{Function: f, Points: rows, Features: features, Labels: points.Labels, Warnings: k.warnings(features), Lazy: k.Lazy}
+	return set.Store(ctx, s, target)
 }
 
 // featuresOf records where the points came from. Those from no file fill their table.
@@ -152,28 +131,4 @@ func (k Kernel) warnings(f shardfile.Features) []string {
 		warnings = append(warnings, "laplace uses the Euclidean distance; for scikit-learn's laplacian kernel, pass --kernel manhattan")
 	}
 	return warnings
-}
-
-// Points makes the rows of a kernel matrix, in values of Width bytes.
-type Points struct {
-	kernel.Matrix
-	Width int
-}
-
-func (p *Points) group() (rows, width int) {
-	return min(16, max(1, 4*size.MiB/(p.Coords.Cols*p.Width))), p.Width
-}
-
-func (p *Points) borrow(count int) (block.Values, func()) {
-	return vec.Make(count, p.Width), func() {}
-}
-
-func (p *Points) fill(ctx context.Context, lo int, rows []block.Values) error {
-	indices, n := make([]int, len(rows)), p.Coords.Cols
-	for k := range indices {
-		indices[k] = lo + k
-	}
-	return p.Sweep(ctx, p.Points(indices), 0, n, func(k, col int, values []float64) {
-		block.Values{F64: values}.CopyTo(rows[k].Slice(col, n))
-	})
 }

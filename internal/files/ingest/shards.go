@@ -146,7 +146,7 @@ func (s *Shards) resume(ctx context.Context, shard int) (r step.Result, ok bool,
 }
 
 // tooLarge names the largest entry of a row whose squared length overflows.
-func tooLarge(i int, row block.Values) error {
+func tooLarge(i int, row block.Values) *fault.EntryError {
 	e := &fault.EntryError{Row: i, Col: vec.FirstNonFinite(row), What: "too large for float32: the value", After: "; rescale the matrix, or use --dtype float64"}
 	if row.F32 == nil {
 		e.What, e.After = "too large to square: the value", "; rescale the matrix"

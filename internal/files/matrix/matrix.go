@@ -34,7 +34,8 @@ type Matrix struct {
 	// Resources is what jobs on the matrix may use.
 	Resources process.Resources
 
-	source  source.Blocks
+	source  Counted
+	objects *shardfile.Reader // nil for a file that is read in place
 	vectors vectors
 	stored  bool          // it has a manifest, and is not a user's file
 	file    *inplace.File // nil for a matrix in shards
@@ -100,7 +101,7 @@ func ReadManifest(ctx context.Context, s process.Resources, url string) (b bucke
 	return b, m, err
 }
 
-// OpenStored opens a stored or attached matrix.
+// OpenStored opens a stored or attached matrix, or a lazy kernel.
 func OpenStored(ctx context.Context, s process.Resources, url string) (*Matrix, error) {
 	b, manifest, err := ReadManifest(ctx, s, url)
 	if err != nil {
@@ -112,6 +113,11 @@ func OpenStored(ctx context.Context, s process.Resources, url string) (*Matrix, 
 		return nil, err
 	}
 	m := &Matrix{Manifest: manifest, URL: b.URL(""), Rows: selection.All(manifest.N), Resources: s, vectors: reader, stored: true}
+	m.objects = shardfile.NewReader(b, manifest)
+	if m.Lazy() {
+		m.source = source.NewKernel(m.KernelSpec(), m.coordinates)
+		return m, nil
+	}
 	limits := s.Limits()
 	if manifest.Source != nil {
 		m.file = &inplace.File{Layout: *manifest.Source, Precision: manifest.Precision}

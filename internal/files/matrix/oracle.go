@@ -10,6 +10,7 @@ import (
 	"github.com/gramstore/gramstore/algo"
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/exec/step"
+	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/store/block"
 )
 
@@ -44,9 +45,38 @@ func (a access) Diagonal(ctx context.Context) ([]float64, error) {
 }
 
 func (a access) Entries(ctx context.Context, at []block.Pair, dst []float64) error {
+	if err := fault.CheckEntries(a.m.N, at, dst); err != nil {
+		return err
+	}
 	return a.m.Explain(ctx, a.m.source.Entries(ctx, at, dst))
 }
 
 func (a access) Rows(ctx context.Context, rows []int, lo, hi int, dst *mat.Dense) error {
-	return a.m.Explain(ctx, a.m.source.Coordinator.Rows(ctx, rows, lo, hi, dst))
+	if blocks, ok := a.m.source.(source.Blocks); ok {
+		return a.m.Explain(ctx, blocks.Coordinator.Rows(ctx, rows, lo, hi, dst))
+	}
+	return a.m.Explain(ctx, copyRows(ctx, a.m.source, rows, lo, hi, dst))
+}
+
+// copyRows is algo.Oracle's Rows for any source.
+func copyRows(ctx context.Context, s source.Source, rows []int, lo, hi int, dst *mat.Dense) error {
+	if err := fault.CheckRows(s.Layout().N, rows, lo, hi, dst); err != nil || lo == hi {
+		return err
+	}
+	distinct := slices.Compact(slices.Sorted(slices.Values(rows)))
+	places := make([]block.Values, len(distinct))
+	placeOf := func(i int) *block.Values {
+		k, _ := slices.BinarySearch(distinct, i)
+		return &places[k]
+	}
+	for k, i := range rows {
+		placeOf(i).F64 = dst.RawRowView(k)
+	}
+	if err := source.Copy(ctx, s, source.Query{Rows: distinct, Lo: lo, Hi: hi}, places); err != nil {
+		return err
+	}
+	for k, i := range rows { // for rows that were asked for twice
+		copy(dst.RawRowView(k), placeOf(i).F64)
+	}
+	return nil
 }

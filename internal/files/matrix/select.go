@@ -2,7 +2,6 @@ package matrix
 
 import (
 	"context"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -106,23 +105,5 @@ func (c chosen) Entries(ctx context.Context, at []block.Pair, dst []float64) err
 }
 
 func (c chosen) Rows(ctx context.Context, rows []int, lo, hi int, dst *mat.Dense) error {
-	if err := fault.CheckRows(c.whole.m.Rows.Count(), rows, lo, hi, dst); err != nil || lo == hi {
-		return err
-	}
-	distinct := slices.Compact(slices.Sorted(slices.Values(rows)))
-	places := make([]block.Values, len(distinct))
-	placeOf := func(i int) *block.Values {
-		k, _ := slices.BinarySearch(distinct, i)
-		return &places[k]
-	}
-	for k, i := range rows {
-		placeOf(i).F64 = dst.RawRowView(k)
-	}
-	if err := source.Copy(ctx, c.source, source.Query{Rows: distinct, Lo: lo, Hi: hi}, places); err != nil {
-		return c.whole.m.Explain(ctx, err)
-	}
-	for k, i := range rows { // for rows that were asked for twice
-		copy(dst.RawRowView(k), placeOf(i).F64)
-	}
-	return nil
+	return c.whole.m.Explain(ctx, copyRows(ctx, c.source, rows, lo, hi, dst))
 }

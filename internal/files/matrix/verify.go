@@ -23,7 +23,7 @@ import (
 func Verify(ctx context.Context, s process.Resources, b bucket.Bucket, m *shardfile.Manifest, chance float64, seed uint64) (shardfile.Findings, error) {
 	reader := shardfile.NewReader(b, m)
 	found, err := reader.CheckObjects(ctx)
-	if err != nil {
+	if err != nil || m.Lazy() {
 		return found, err
 	}
 	check := &Check{URL: b.URL(""), Manifest: m, Chance: chance, Stream: random.New(seed).Fork("verify")}

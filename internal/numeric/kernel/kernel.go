@@ -64,14 +64,42 @@ func (f Function) Evaluate(x, spare, point []float64, coords dense.Mat, col int)
 		dense.Dots(x, point, coords, col)
 	case Manhattan:
 		dense.ManhattanDistances(x, point, coords, col)
+	default:
+		dense.SquaredDistances(x, point, coords, col)
+	}
+	f.profile(x, spare)
+}
+
+// measure returns the sum that Evaluate takes for two columns of coords, with the
+// same roundings.
+func (f Function) measure(coords dense.Mat, i, j int) (sum float64) {
+	linear, manhattan := f.Name == Linear, f.Name == Manhattan
+	for c := range coords.Rows {
+		x, y := coords.Data[c*coords.Stride+i], coords.Data[c*coords.Stride+j]
+		switch {
+		case linear:
+			sum = math.FMA(x, y, sum)
+		case manhattan:
+			sum += math.Abs(x - y)
+		default:
+			sum = math.FMA(x-y, x-y, sum)
+		}
+	}
+	return sum
+}
+
+// profile turns inner products, Manhattan distances or squared Euclidean distances,
+// whichever the kernel takes, into its values.
+func (f Function) profile(x, spare []float64) {
+	switch f.Name {
+	case Linear:
+	case Manhattan:
 		dense.Scale(x, -1/f.Bandwidth)
 		dense.Exp(x)
 	case Gaussian:
-		dense.SquaredDistances(x, point, coords, col)
 		dense.Scale(x, -0.5/(f.Bandwidth*f.Bandwidth))
 		dense.Exp(x)
 	default:
-		dense.SquaredDistances(x, point, coords, col)
 		dense.Sqrt(x)
 		f.matern(x, spare)
 	}

@@ -24,6 +24,27 @@ func (m Matrix) Points(indices []int) dense.Mat {
 	return points
 }
 
+// Restrict returns the kernel matrix of the points with the given indices.
+func (m Matrix) Restrict(indices []int) Matrix {
+	coords := newCoordinates(len(indices), m.Coords.Rows)
+	for c := range coords.Rows {
+		from, to := dense.Row(m.Coords, c), dense.Row(coords, c)
+		for k, i := range indices {
+			to[k] = from[i]
+		}
+	}
+	return Matrix{m.Function, coords}
+}
+
+// Entries sets each dst[k] to the entry at place(k).
+func (m Matrix) Entries(dst []float64, place func(k int) (i, j int)) {
+	for k := range dst {
+		i, j := place(k)
+		dst[k] = m.measure(m.Coords, i, j)
+	}
+	m.profile(dst, make([]float64, len(dst)))
+}
+
 // Sweep computes the kernel of some points, which are rows, with the matrix's own
 // from lo to hi. It passes each run of values to use, with its point and its first
 // column. A run's coordinates stay in a core's cache for all the points.

@@ -64,7 +64,7 @@ func (b blocks) pieces(m, each float64) Cost {
 		x := float64(gap) * m / max(free, 1) // in mean gaps
 		apart := math.Exp(-x)                // the share of gaps that are longer
 		bytes := used + free*(1-apart*(1+x))
-		return Cost{math.Ceil(max(m*apart, bytes/max(ReadBytes, each))), bytes}
+		return Cost{Requests: math.Ceil(max(m*apart, bytes/max(ReadBytes, each))), Bytes: bytes}
 	}
 	narrow, wide := merged(NarrowGap(b.RequestBytes)), merged(b.RequestBytes)
 	if PreferWide(narrow, wide, b.RequestBytes) {

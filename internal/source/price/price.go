@@ -27,16 +27,27 @@ func Request(remote bool) int64 {
 }
 
 // Cost is an amount of reading.
-type Cost struct{ Requests, Bytes float64 }
+type Cost struct {
+	Requests, Bytes float64
+	// Computed is the part of Bytes that a lazy kernel computes in place of reading
+	// it, and Flops is the arithmetic of that.
+	Computed, Flops float64
+}
 
 // Plus returns the sum of two costs.
-func (c Cost) Plus(d Cost) Cost { return Cost{c.Requests + d.Requests, c.Bytes + d.Bytes} }
+func (c Cost) Plus(d Cost) Cost {
+	return Cost{c.Requests + d.Requests, c.Bytes + d.Bytes, c.Computed + d.Computed, c.Flops + d.Flops}
+}
 
 // Times returns k times the cost.
-func (c Cost) Times(k float64) Cost { return Cost{c.Requests * k, c.Bytes * k} }
+func (c Cost) Times(k float64) Cost {
+	return Cost{c.Requests * k, c.Bytes * k, c.Computed * k, c.Flops * k}
+}
 
 // Weight returns the cost as bytes of streaming.
-func (c Cost) Weight() float64 { return c.Bytes + c.Requests*RequestBytes }
+func (c Cost) Weight() float64 {
+	return c.Bytes - c.Computed + c.Requests*RequestBytes + c.Flops/FlopsPerByte
+}
 
 // Model prices the reads of one matrix.
 type Model interface {

@@ -2,10 +2,13 @@ package shardfile
 
 import (
 	"fmt"
+	"math"
 	"reflect"
 	"testing"
 
+	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
+	"github.com/gramstore/gramstore/store/block"
 )
 
 // goldenDir holds matrices of format version 1. They are never written again:
@@ -54,5 +57,38 @@ func TestGolden(t *testing.T) {
 				t.Errorf("the squared norm is %v, want %v", m.FrobeniusSquared, total(norms))
 			}
 		})
+	}
+}
+
+// The golden matrix of version 2 is never written again either.
+func TestGoldenLazyKernel(t *testing.T) {
+	b := open(t, bucket.Config{}, "testdata/golden/v2/lazy")
+	m, err := ReadManifest(t.Context(), b)
+	check(t, err)
+	if !m.Lazy() || m.Version != 2 || m.N != 5 || m.DType != "float64" || m.Trace != 5 {
+		t.Fatalf("got %+v", m)
+	}
+	r := NewReader(b, m)
+	found, err := r.CheckObjects(t.Context())
+	if err != nil || !reflect.DeepEqual(found, Findings{}) {
+		t.Errorf("the check gave %+v, %v", found, err)
+	}
+	names, err := r.Labels(t.Context())
+	checkColumn(t, "labels", names, err, []string{"é0", "é1", "é2", "é3", "é4"})
+	blocks := r.ComputedBlocks()
+	for i := range m.N {
+		id := blocks.Format().At(i, 0)
+		run := block.Run{Extent: blocks.Locate(id), IDs: []block.ID{id}}
+		check(t, blocks.Read(t.Context(), []block.Run{run}, vec.Buffer(int(run.Length)), func(_ int, values []block.Values) error {
+			for j := range m.N {
+				const varianceOfX, varianceOfY, bandwidth = 2, 34.8, 2
+				x, y := float64(i-j), float64(i*i-j*j)
+				want := math.Exp(-(x*x/varianceOfX + y*y/varianceOfY) / (2 * bandwidth * bandwidth))
+				if got := values[0].At(j); math.Abs(got-want) > 1e-15 {
+					t.Errorf("entry (%d, %d) is %v, want %v", i, j, got, want)
+				}
+			}
+			return nil
+		}))
 	}
 }

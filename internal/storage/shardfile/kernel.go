@@ -43,9 +43,27 @@ type Features struct {
 	Width  int   `json:"width"`
 	// ID names the column of the labels.
 	ID string `json:"id,omitempty"`
-	// Dropped lists the rows of the file that were left out for a missing value.
+	// Dropped lists the rows of the file that were left out, ascending.
 	Dropped []int `json:"dropped,omitempty"`
 	kernel.Scaling
+}
+
+// Without returns what Dropped becomes if, of a kernel's n points, only some are kept.
+// keep ascends.
+func (f Features) Without(n int, keep []int) []int {
+	var dropped []int
+	earlier, point := f.Dropped, 0
+	for row := range n + len(f.Dropped) {
+		switch {
+		case len(earlier) > 0 && earlier[0] == row:
+			dropped, earlier = append(dropped, row), earlier[1:]
+		case len(keep) > 0 && keep[0] == point:
+			keep, point = keep[1:], point+1
+		default:
+			dropped, point = append(dropped, row), point+1
+		}
+	}
+	return dropped
 }
 
 // PointBytes returns the size of the coordinates of a kernel's points.

@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
@@ -26,8 +27,11 @@ import (
 const ManifestKey = "manifest.json"
 
 const (
-	formatName    = "gramstore"
-	formatVersion = 1
+	formatName = "gramstore"
+	// A matrix has the lowest version that can describe it, so that older programs
+	// open all that they can.
+	storedVersion = 1
+	lazyVersion   = 2
 
 	maxManifestBytes = 16 * size.MiB
 	maxFramingBytes  = 64 * size.KiB // of a block's header, or a schema
@@ -42,7 +46,7 @@ var (
 	checksumKey = []byte(`"manifest_crc32c": "`)
 )
 
-// Manifest describes a matrix. Exactly one of Shards and Source is set.
+// Manifest describes a matrix. One of Shards and Source is set, unless it is Lazy.
 type Manifest struct {
 	Format  string `json:"format"`
 	Version int    `json:"version"`
@@ -113,9 +117,16 @@ func (m *Manifest) Width() int {
 // Dir returns the prefix of every object but the manifest.
 func (m *Manifest) Dir() string { return "data-" + m.ID + "/" }
 
+func (m *Manifest) version() int {
+	if m.Lazy() {
+		return lazyVersion
+	}
+	return storedVersion
+}
+
 func (m *Manifest) encode() ([]byte, error) {
 	c := *m
-	c.Format, c.Version, c.Checksum = formatName, formatVersion, "00000000"
+	c.Format, c.Version, c.Checksum = formatName, m.version(), "00000000"
 	data, err := json.MarshalIndent(c, "", "  ")
 	if err != nil {
 		return nil, fmt.Errorf("encoding the manifest: %w", err)
@@ -147,8 +158,8 @@ func parseManifest(data []byte) (*Manifest, error) {
 		return nil, errForeign
 	case err != nil:
 		return nil, fmt.Errorf("%w: %w", block.ErrCorrupt, err)
-	case head.Version != nil && string(head.Version) != fmt.Sprint(formatVersion):
-		return nil, fmt.Errorf("has format version %.20s, and this program reads version %d: %w", head.Version, formatVersion, errVersion)
+	case head.Version != nil && !slices.Contains([]string{fmt.Sprint(storedVersion), fmt.Sprint(lazyVersion)}, string(head.Version)):
+		return nil, fmt.Errorf("has format version %.20s, and this program reads versions %d and %d: %w", head.Version, storedVersion, lazyVersion, errVersion)
 	}
 	zeroed := bytes.Clone(data)
 	copy(checksumDigits(zeroed), "00000000")
@@ -175,13 +186,15 @@ func (m *Manifest) validate() error {
 		return err
 	}
 	switch {
-	case m.Format != formatName || m.Version != formatVersion:
+	case m.Format != formatName || m.Version == 0:
 		return errors.New("the format or its version is missing")
 	case !validID.MatchString(m.ID):
 		return fmt.Errorf("the id %.40q is not 16 hexadecimal digits", m.ID)
 	case !(m.Precision >= 0 && m.Precision <= 1) || m.FrobeniusSquared < 0:
 		return fmt.Errorf("impossible precision %g or squared norm %g", m.Precision, m.FrobeniusSquared)
-	case (m.Shards == nil) == (m.Source == nil):
+	case m.Version != m.version():
+		return errors.New("version 2 is for a kernel without shards or a source, and version 1 for any other matrix")
+	case !m.Lazy() && (m.Shards == nil) == (m.Source == nil):
 		return errors.New("it must have either shards or a source")
 	}
 	if err := m.validateKernel(); err != nil {
@@ -192,6 +205,8 @@ func (m *Manifest) validate() error {
 	switch {
 	case err != nil:
 		return errors.New("a column's size does not fit n")
+	case m.Lazy():
+		return nil
 	case m.Shards != nil:
 		return m.Shards.validate(m.N, m.Width())
 	case m.Source.N != m.N:

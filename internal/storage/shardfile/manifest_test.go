@@ -87,7 +87,8 @@ func TestReadManifest(t *testing.T) {
 		text string
 	}{
 		"a later field":  {reseal(replace(`"n":`, `"later": [1], "n":`)), nil, ""},
-		"version 2":      {reseal(replace(`"version": 1`, `"version": 2`)), errVersion, "format version 2"},
+		"version 2":      {reseal(replace(`"version": 1`, `"version": 2`)), block.ErrCorrupt, "version 2 is for a kernel"},
+		"version 3":      {reseal(replace(`"version": 1`, `"version": 3`)), errVersion, "format version 3"},
 		"another design": {[]byte(`{"format":"gramstore","version":"3.1","n":"many"}`), errVersion, `format version "3.1"`},
 		"no version":     {reseal(replace(`"version": 1,`, "")), block.ErrCorrupt, "version is missing"},
 		"edited":         {replace(`"n": 17`, `"n": 16`), block.ErrCorrupt, "checksum"},

@@ -65,7 +65,7 @@ func TestRemoveByManifest(t *testing.T) {
 		{damaged, false, true},
 		{damaged, true, false},
 		{`{"name": "app"}`, false, false},
-		{`{"format": "gramstore", "version": 2}`, false, false},
+		{`{"format": "gramstore", "version": 3}`, false, false},
 	} {
 		b := tempBucket(t)
 		_, matrix, leftovers, foreign := litter(t, b)

@@ -116,7 +116,7 @@ func Commit(ctx context.Context, b bucket.Bucket, m *Manifest, diagonal, norms [
 	if err := checkColumns(m.N, diagonal, norms, labels); err != nil {
 		return fmt.Errorf("cannot store this matrix: %w", err)
 	}
-	m.Format, m.Version, m.Trace, m.FrobeniusSquared = formatName, formatVersion, total(diagonal), total(norms)
+	m.Format, m.Version, m.Trace, m.FrobeniusSquared = formatName, m.version(), total(diagonal), total(norms)
 	a, bytes := floatArray(diagonal)
 	c, err := m.writeColumn(ctx, b, diagonalFile, "diagonal", a, bytes)
 	if err != nil {

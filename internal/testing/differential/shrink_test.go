@@ -41,6 +41,8 @@ var shrinks = []shrink{
 	{"internal/method/lanczos", "SlabColumns", "16"},
 	{"internal/source", "Limit", "budget = min(budget, 2<<10)"}, // held rows past that spill
 	{"internal/source", "batch", "16"},
+	{"internal/source", "kernelCols", "16"},
+	{"internal/source", "kernelRows", "4"},
 	{"internal/source", "plainCols", "32"},
 	{"internal/source/price", "LocalRequestBytes", "256"},
 	{"internal/source/price", "ReadBytes", "1"},
@@ -54,7 +56,7 @@ var shrinks = []shrink{
 // build has no race detector, which would make it five times as slow.
 func TestSweepWithSmallSizes(t *testing.T) {
 	t.Parallel()
-	const tests = "^(TestEverySourceViewAndRoutine|TestSmallSizesTakeEffect)$"
+	const tests = "^(TestEverySourceViewAndRoutine|TestLazyAndStoredKernelsAgree|TestSmallSizesTakeEffect)$"
 	output, err := exec.CommandContext(t.Context(), "go", "test", "-count=1", "-vet=off", "-overlay", writeOverlay(t), "-run", tests, ".", "-shrunk").CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v:\n%s", err, output)

@@ -51,6 +51,14 @@ var sources = []source{
 	{"square0", func(s *site) subject { return s.open(s.square0()) }},
 }
 
+// kernelSources compute the problem from its points, and so cannot hold a corrupted one.
+var kernelSources = []source{
+	{"lazy kernel", func(s *site) subject { return s.open(s.kernel(s.dir(), "float32", lazyLinear)) }},
+	{"lazy kernel, public layers", func(s *site) subject { return s.layers(s.kernel(s.dir(), "float64", lazyLinear)) }},
+}
+
+var lazyLinear = ingest.Kernel{Name: "linear", Lazy: true}
+
 // A subject is an open source. matrix is nil for a bare oracle.
 type subject struct {
 	oracle algo.Oracle

@@ -2,6 +2,7 @@ package differential
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/gramstore/gramstore/internal/testing/s3test"
@@ -27,8 +28,12 @@ func TestEverySourceViewAndRoutine(t *testing.T) {
 			for _, v := range views {
 				answers[v.name] = v.answer(pick(v, clean, corrupted))
 			}
-			for _, s := range sources {
+			for k, s := range slices.Concat(sources, kernelSources) {
 				t.Run(s.name, func(t *testing.T) {
+					corrupted := corrupted
+					if k >= len(sources) {
+						corrupted = clean // which is what clipping makes of it
+					}
 					ofClean, ofCorrupted := s.open(newSite(t, server, clean)), s.open(newSite(t, server, corrupted))
 					for _, v := range views {
 						base := trial{subject: pick(v, ofClean, ofCorrupted), problem: pick(v, clean, corrupted), options: v.options(n), want: answers[v.name]}
