@@ -84,8 +84,7 @@ func (m *sparse) npy(s *site) subject {
 
 func (m *sparse) function(*site) subject { return subject{oracle: algo.Function(m.n, m.at)} }
 
-// Each order is past the default width of its source's blocks. At 16,391 the first
-// rows of a band that is read together end before the block of its last rows starts.
+// Each order is past the default width of its source's blocks.
 func TestLargeMatricesAtTheDefaultSizes(t *testing.T) {
 	t.Parallel()
 	for _, test := range []struct {
@@ -129,6 +128,18 @@ func (m *sparse) checkOnePass(t *trial) {
 	}
 	t.near("Y against A X", y.RawMatrix().Data, t.want.times(x).RawMatrix().Data, 1e-4*norm)
 	t.near("the squared error", []float64{f.RelativeError}, []float64{t.want.bestError(k)}, 1e-5)
+}
+
+// A scan works on a copy of this triangle, whose tiles have 32 rows. In the last tile,
+// the first rows end before the second block of the others starts.
+func TestScanOfATriangleWiderThanABlock(t *testing.T) {
+	t.Parallel()
+	m, s := newSparse(16_391), newSite(t, s3test.Fake(t), nil)
+	s.resources.Memory = budget.Default
+	whole := &trial{T: t, subject: m.triangle(s), want: newAnswer(m.support, m.at)}
+	top, err := algo.Eigen(t.Context(), whole.oracle, 1, spectralOptions{Method: algo.Scan})
+	must(t, err)
+	whole.near("the eigenvalue", top.Values, whole.want.values()[:1], 1e-6*whole.want.norm())
 }
 
 // With the least memory, most sampled rows go to a temporary file, and a scan takes
