@@ -130,6 +130,21 @@ func (c cohort) correlation(u, v int) float64 {
 	return product(x, y) / math.Sqrt(product(x, x)*product(y, y))
 }
 
+// sharing returns the column PI_HAT of a .genome file, which lists the upper triangle.
+func (c cohort) sharing(name string) [][]float64 {
+	lines := readColumns(c, c.dir, name)
+	column := slices.Index(lines[0], "PI_HAT")
+	rows := tabulated(func(int, int) float64 { return 1 }, cohortPeople)
+	for i := range rows {
+		for j := i + 1; j < cohortPeople; j++ {
+			lines = lines[1:]
+			rows[i][j] = numbersIn(c, lines[0][column:column+1])[0]
+			rows[j][i] = rows[i][j]
+		}
+	}
+	return rows
+}
+
 // tabulated returns the same entries without computing them again.
 func tabulated(a mt.Entry, n int) [][]float64 {
 	rows := make([][]float64, n)
@@ -239,6 +254,9 @@ func TestEveryShapeThatPLINKWrites(t *testing.T) {
 	try("plink1.9 --ibs-matrix"+people, "", 1, ibs)
 	try("plink2 --make-king-table"+people, ".kin0", 1, king)
 	try("plink1.9 --r square spaces"+ld, "", 1, r)
+
+	c.plink("plink1.9 --genome"+people, "ibd")
+	c.holds("@ibd.genome", c.sharing("ibd.genome"), c.ids)
 
 	c.plink("plink1.9 --r inter-chr --ld-window-r2 0"+ld, "pairs")
 	c.holds("@pairs.ld", r, variants)

@@ -103,6 +103,15 @@ func (a *app) warnOfOrder(where string) {
 	}
 }
 
+// warnOfEigenvec is warnOfIDs for a file that nobody asked for by name. Those who have
+// a kernel of points seldom give it to PLINK.
+func (a *app) warnOfEigenvec(ctx context.Context) error {
+	if a.matrix.Kernel != nil {
+		return nil
+	}
+	return a.warnOfIDs(ctx, "pca.eigenvec")
+}
+
 // warnOfIDs tells where a file for GCTA or PLINK will not match their other files.
 func (a *app) warnOfIDs(ctx context.Context, file string) error {
 	labels, err := a.labelsOf(ctx, a.matrix.Rows.Keep)
@@ -110,7 +119,7 @@ func (a *app) warnOfIDs(ctx context.Context, file string) error {
 		return err
 	}
 	if labels == nil {
-		a.warn(fmt.Sprintf(`the rows have no labels, so the ids in %s ("unlabelled row0", ...) match nobody; --labels names the rows, as from a .fam file`, file))
+		a.warn(fmt.Sprintf("the ids in %s match nobody, since the rows have no labels; for PLINK or GCTA, pass --labels with the .fam file", file))
 	}
 	if count, first := results.ChangedIDs(labels); count > 0 {
 		a.warn(fmt.Sprintf("%s alters %s, such as %q, since an id of GCTA or PLINK is one word", file, counted(count, "label"), first))

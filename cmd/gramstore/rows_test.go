@@ -186,6 +186,44 @@ func TestLabelFiles(t *testing.T) {
 	c.warned(c.json("eigen @a.npy --top 1 --out @e"), "match nobody")
 }
 
+func TestKernelsWarnOfIDsOnlyInFilesThatWereAskedFor(t *testing.T) {
+	c := newConsole(t)
+	c.write("points.csv", []byte("0.5,1\n1.5,0\n2.5,4\n"))
+	c.text("kernel @points.csv @k --bandwidth 1")
+	c.warned(c.json("eigen @k --top 1 --out @e"), "")
+	c.warned(c.json("export @k @k.grm.bin"), "match nobody")
+}
+
+func TestNobodyToRemove(t *testing.T) {
+	c := newConsole(t)
+	c.withGRM(5)
+	for _, content := range []string{"", "#FID\tIID\n", "#IID\n"} {
+		c.write("nobody", []byte(content))
+		r := c.json("info @a --remove @nobody")
+		c.warned(r, "removes no row")
+		if r.N != 5 {
+			t.Errorf("%q left %d rows", content, r.N)
+		}
+		c.refused("info @a --keep @nobody", exitFailure, "the list is empty")
+	}
+}
+
+func TestTriangleThatStartsWithMonomorphicVariants(t *testing.T) {
+	const n, missing = 9, 4
+	c, a := newConsole(t), mt.Entry(mt.Smooth)
+	c.write("upper.npy", mt.Entry(func(i, j int) float64 {
+		switch {
+		case i > j:
+			return 0
+		case i < missing && i != j:
+			return math.NaN()
+		}
+		return a(i, j)
+	}).NPY(8, n))
+	c.warned(c.json("export @upper.npy @rest.npy --drop-missing"), "the upper triangle was mirrored")
+	c.holds("rest.npy", window(a, missing).NPY(8, n-missing))
+}
+
 func TestListsWithHeaders(t *testing.T) {
 	c, a := newConsole(t), mt.Entry(mt.Smooth).Rounded(4)
 	c.write("a.npy", a.NPY(4, 9))

@@ -177,7 +177,7 @@ func (a *app) printSpectrum(ctx context.Context, s *algo.Spectrum, out, picture 
 		if err != nil {
 			return err
 		}
-		if err := a.warnOfIDs(ctx, "pca.eigenvec"); err != nil {
+		if err := a.warnOfEigenvec(ctx); err != nil {
 			return err
 		}
 		a.warnOfOrder("eigenvectors.arrow")

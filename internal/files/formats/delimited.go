@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -31,7 +32,12 @@ func (o *opener) openText(ctx context.Context, files []*file, format string) err
 		})
 	}
 	if m.Gap != nil && !o.gapsPass && ctx.Err() == nil {
-		return m.Gap
+		if err != nil {
+			return m.Gap
+		}
+		if half, err := o.lacksOneHalf(ctx); !half {
+			return cmp.Or[error](err, m.Gap)
+		}
 	}
 	o.Labels, o.Precision, o.Warnings = m.Labels, m.Precision, append(o.Warnings, m.Warnings...)
 	return err

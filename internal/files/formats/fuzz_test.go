@@ -100,6 +100,7 @@ func FuzzText(f *testing.F) {
 		"#FID\tIID\nf\ta\n", "0,1\n1,5\n", "x,y\ncm,kg\n1,2\n", "1.000,5;2\n2;3\n",
 		"a a 1\nb a 0.5\nb b 1\n", "##x\n2\na 1 0\nb 0 1\n", "FID IID a b\nf a 1 0\nf b 0 1\n", ",,a,a\n,,x,y\na,x,1,0\na,y,0,1\n",
 		"1 0:2 1:0.5 2:1\n-1 0:1 1:1 2:0.5\n", "#IID1 IID2 KINSHIP\nb a 0.1\n", "SNP_A SNP_B R\nu v 0.5\n",
+		"FID1 IID1 FID2 IID2 PI_HAT\nf a f b 0.5\n", "x,y,0\na,a,1\nb,a,0\nb,b,1\n", "1 2\nNA 1\n", ",1.5,0.5\n1.5,4,1\n0.5,1,5\n",
 	} {
 		f.Add(seed, uint8(0))
 		f.Add(seed, uint8(5*i+1))

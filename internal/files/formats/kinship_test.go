@@ -118,6 +118,10 @@ func TestListsOfPairs(t *testing.T) {
 		"floating":    {files: text(replace("a", "0.0", "b", "1.0", "c", "2.0e+00")(list)), want: want},
 		"FID and IID": {files: text(replace("a", "f a", "b", "f b", "c", "g c")(list)), want: want, labels: []string{"f\ta", "f\tb", "g\tc"}},
 		"GCTA":        {files: files{"a.grm.sp": "0 0 4\n1 1 5\n", "a.grm.id": "a\nb\n"}, want: []float64{4, 0, 0, 5}, labels: abc[:2], warning: "not listed"},
+		"pandas":      {files: text("level_0 level_1 0\n" + list), want: want, labels: abc},
+		"first is 0":  {files: text("c a 0\n" + replace("c a 2\n", "")(list)), want: []float64{6, 0, 3, 0, 4, 1, 3, 1, 5}, labels: []string{"c", "a", "b"}},
+		"fractions":   {files: text(replace("a", "1.1", "b", "1.10", "c", "2.1")(list)), want: want, labels: []string{"1.1", "1.10", "2.1"}},
+		"first value": {files: text(replace("a a 4", "a a 4?")(list)), err: `line 1: the entry at row 0 ("a"), column 0 ("a") is "4?"`},
 		"repeated":    {files: text(list + "b a 1\n"), err: `line 7 lists the pair "b" and "a" again`},
 		"no diagonal": {files: text(replace("b b 5\n", "")(list)), err: `none pairs "b" with itself`},
 		"wide":        {files: text(replace("\n", " 900\n")(list)), err: "keep only the two ids and then the value"},
@@ -135,6 +139,8 @@ func TestFractionsAsLabels(t *testing.T) {
 		"declared":  {files: text(table), opt: Options{Header: "yes"}, want: want, labels: labels},
 		"trailing":  {files: text(replace("\n", ",\n")(table)), want: want, labels: labels, warning: warning},
 		"respelled": {files: text(replace(",0.5,1.5", ",5e-1,1.50")(table)), want: want, labels: labels, warning: warning},
+		"falling":   {files: text(",9.5,8.5\n9.5,4,1\n8.5,1,5\n"), want: want, labels: []string{"9.5", "8.5"}, warning: warning},
+		"entries":   {files: text(",1.5,0.5\n1.5,4,1\n0.5,1,5\n"), err: "pass --header yes"},
 		"damaged":   {files: text("about 2.5" + table), err: `row 0`},
 	})
 }
@@ -144,6 +150,7 @@ func TestPrecomputedKernel(t *testing.T) {
 	s := localSite(t).with(t, files{"k": kernel})
 	s.expectAll(t, Options{}, "k", []float64{4, 1, 0, 1, 5, 3, 0, 3, 6}, "")
 	s.run(t, map[string]matrixCase{
+		"floating": {files: files{"k": "1 0:1.000000 1:4 2:1\n1 0:2.0e+00 1:1 2:5\n"}, want: []float64{4, 1, 1, 5}},
 		"repeated": {files: files{"k": replace("0:3", "0:2")(kernel)}, err: "line 3: the serial number 2 is repeated"},
 		"test set": {files: files{"k": replace("3:6", "4:6")(kernel)}, err: "there is a column 4, but the file has 3 lines"},
 		"value":    {files: files{"k": replace("3:6", "3:nan")(kernel)}, err: `"3:nan" is not`},

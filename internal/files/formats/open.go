@@ -186,10 +186,13 @@ func (o *opener) openFiles(ctx context.Context, files []*file) error {
 	return o.openText(ctx, files, "delimited text")
 }
 
+// compressors are the extensions of compressed files.
+var compressors = []string{".gz", ".zst", ".bz2"}
+
 // hasExtension looks past a compressor's extension, and ignores case.
 func hasExtension(key, extension string) bool {
 	key = strings.ToLower(key)
-	for _, compressor := range []string{".gz", ".zst", ".bz2"} {
+	for _, compressor := range compressors {
 		key = strings.TrimSuffix(key, compressor)
 	}
 	return strings.HasSuffix(key, extension)

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"regexp"
+	"strconv"
 
 	"github.com/gramstore/gramstore/internal/files/formats/stage"
 	"github.com/gramstore/gramstore/internal/files/formats/text"
@@ -97,11 +99,11 @@ func eachKernelLine(ctx context.Context, files []*file, opt Options, visit func(
 				fields = fields[1:]
 			}
 			number, first := bytes.CutPrefix(fields[0], []byte("0:"))
-			serial, whole := text.Whole(bytes.TrimSuffix(number, []byte(".0")))
-			if !first || !whole || serial < 1 {
+			serial, err := strconv.ParseFloat(string(number), 64) // written as the values are
+			if !first || err != nil || serial != math.Trunc(serial) || serial < 1 || serial > rawfile.MaxN {
 				return fmt.Errorf("line %d lacks the serial number, 0:i, of LIBSVM's precomputed kernels; if the file holds points, use gramstore kernel", lines.Number())
 			}
-			if err := visit(serial, fields[1:]); err != nil {
+			if err := visit(int64(serial), fields[1:]); err != nil {
 				return fmt.Errorf("line %d: %w", lines.Number(), err)
 			}
 		}

@@ -1,13 +1,18 @@
 package formats
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"math"
+	"path"
+	"slices"
 	"sort"
 	"strings"
 
+	"github.com/gramstore/gramstore/internal/base/fault"
+	"github.com/gramstore/gramstore/internal/files/formats/npy"
 	"github.com/gramstore/gramstore/internal/storage/rawfile"
 )
 
@@ -67,6 +72,9 @@ func (o *opener) openRaw(ctx context.Context, files []*file) error {
 		return err
 	}
 	o.sources = inNumberOrder(files)
+	if err := checkBare(ctx, o.sources[0]); err != nil {
+		return err
+	}
 	total := totalSize(files)
 	square, isSquare := fitSize(rawfile.Square, elem, total)
 	packed, isPacked := fitSize(rawfile.Lower, elem, total)
@@ -77,6 +85,9 @@ func (o *opener) openRaw(ctx context.Context, files []*file) error {
 		o.Layout = square
 	case isPacked && (o.opt.Triangle == Lower || o.opt.Triangle == Upper):
 		o.Layout = packed
+	case isPacked && o.opt.Triangle == Sum:
+		return fmt.Errorf("%d bytes fit a packed triangle of n = %d, but --triangle sum does not say which; "+
+			"export it to .npy with --triangle lower or upper, and double its diagonal", total, packed.N)
 	case isPacked:
 		return fmt.Errorf("%d bytes are no square of %s, but fit a packed triangle of n = %d; if so, pass --triangle lower or --triangle upper", total, o.opt.Raw, packed.N)
 	default:
@@ -87,6 +98,21 @@ func (o *opener) openRaw(ctx context.Context, files []*file) error {
 		return o.stagePackedUpper(ctx)
 	}
 	return placeParts(&o.Layout, o.sources)
+}
+
+// checkBare refuses a file that is known to hold more than values, whatever its size fits.
+// Values can start as a compressed file does, so that takes its name too.
+func checkBare(ctx context.Context, f *file) error {
+	if err := f.readHead(ctx); err != nil {
+		return err
+	}
+	switch {
+	case bytes.HasPrefix(f.head, []byte(npy.Magic)):
+		return fault.Invalid("this is a .npy file, which says what it holds; leave out --raw")
+	case f.compressed() && slices.Contains(compressors, strings.ToLower(path.Ext(f.Key))):
+		return errors.New("compressed bare values are not supported; decompress the file first")
+	}
+	return nil
 }
 
 // stagePackedUpper converts rows that start at the diagonal.

@@ -107,7 +107,7 @@ func (f filling) only(transposed bool) string {
 }
 
 // A file that is read in place is surveyed in its first glance rows, and in its first
-// corner rows if those show one triangle.
+// corner rows unless those show both triangles.
 const glance, corner = 3, 64
 
 // checkTriangle warns if the triangle that the options name seems to be the empty one.
@@ -126,7 +126,7 @@ func (o *opener) findTriangle(ctx context.Context) (string, error) {
 	side := o.Window.Len()
 	if !o.Staged {
 		seen, err := o.survey(ctx, min(side, glance))
-		if err != nil || seen.lower == seen.upper {
+		if err != nil || seen.lower && seen.upper {
 			return "", err
 		}
 		side = min(side, corner)
@@ -144,11 +144,36 @@ func (o *opener) findTriangle(ctx context.Context) (string, error) {
 	case seen.halves:
 		return "", fmt.Errorf("only the %[1]s triangle is filled, and its diagonal is 0.5: pass --triangle sum if the matrix is T + T', as LD is often kept, or --triangle %[1]s to mirror it as it is", triangle)
 	case side < o.Window.Len():
-		o.warn("the first %d rows have only zeros %s the diagonal, so the %[3]s triangle was mirrored; --triangle %[3]s says so, and --triangle sum also doubles the diagonal", side, empty, triangle)
+		o.warn("the first %d rows have only zeros or gaps %s the diagonal, so the %[3]s triangle was mirrored; --triangle %[3]s says so, and --triangle sum also doubles the diagonal", side, empty, triangle)
 	default:
-		o.warn("every entry %s the diagonal is zero, so the %[2]s triangle was mirrored; --triangle %[2]s says so, and --triangle sum also doubles the diagonal", empty, triangle)
+		o.warn("every entry %s the diagonal is zero or missing, so the %[2]s triangle was mirrored; --triangle %[2]s says so, and --triangle sum also doubles the diagonal", empty, triangle)
 	}
 	return triangle, nil
+}
+
+// lacksOneHalf reports whether the temporary file is a square with NaN on all of one
+// side of its diagonal, and nowhere else. R writes a triangle so.
+func (o *opener) lacksOneHalf(ctx context.Context) (bool, error) {
+	if err := o.adoptStaged(ctx); err != nil || o.Shape != rawfile.Square || o.N < 3 { // one gap alone is no half
+		return false, err
+	}
+	errOther := errors.New("the gaps are not one half")
+	all, lacksUpper := Range{0, o.N}, false
+	err := o.eachRow(ctx, o.Layout, all, func(int) Range { return all }, func(i int, values []float64) error {
+		if i == 0 {
+			lacksUpper = math.IsNaN(values[1])
+		}
+		for j, v := range values {
+			if inEmptyHalf := j != i && (j > i) == lacksUpper; inEmptyHalf != math.IsNaN(v) {
+				return errOther
+			}
+		}
+		return nil
+	})
+	if errors.Is(err, errOther) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 // survey looks at the first rows and columns of the window, until both triangles are filled.

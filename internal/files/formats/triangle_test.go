@@ -69,6 +69,7 @@ func TestOneTriangle(t *testing.T) {
 			"detected": {half(side, 1, 0), "", "the " + side + " triangle was mirrored"},
 			"named":    {half(side, 1, 77), side, ""},
 			"NaN":      {half(side, 1, math.NaN()), side, ""},
+			"gaps":     {half(side, 1, math.NaN()), "", "the " + side + " triangle was mirrored"},
 			"sum":      {half(side, 0.5, 0), Sum, ""},
 		} {
 			t.Run(side+name, func(t *testing.T) {
@@ -80,6 +81,14 @@ func TestOneTriangle(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestGapsThatAreNotOneHalf(t *testing.T) {
+	text := func(content string) files { return files{"a.txt": content} }
+	localSite(t).run(t, map[string]matrixCase{
+		"part of a half":  {files: text("4 1 2\nNA 5 3\n2 3 6\n"), err: "row 1, column 0"},
+		"a half and more": {files: text("4 1 2\nNA 5 NA\nNA NA 6\n"), err: "row 1, column 0"},
+	})
 }
 
 func TestNamedTriangleIsTheEmptyOne(t *testing.T) {
@@ -113,6 +122,9 @@ func TestRawValues(t *testing.T) {
 		"cut":      {files: files{"k": raw[4:]}, opt: Options{Raw: "float32"}, err: "the nearest, of n = 5, has 100"},
 		"packed":   {files: files{"k": raw[:60]}, opt: Options{Raw: "float32"}, err: "pass --triangle lower or --triangle upper"},
 		"two ways": {files: files{"k": raw + raw[:44]}, opt: Options{Raw: "float32", Triangle: Lower}, err: "a square of n = 6 or a packed triangle of n = 8"},
+		"halved":   {files: files{"k": raw[:60]}, opt: Options{Raw: "float32", Triangle: Sum}, err: "double its diagonal"},
+		"header":   {files: files{"k": band("C", 3, 0, 3)}, opt: Options{Raw: "float64"}, err: "leave out --raw"},
+		"gzip":     {files: files{"k.gz": gzipped(raw)}, opt: Options{Raw: "float32"}, err: "decompress the file first"},
 		"type":     {files: files{"k": raw}, opt: Options{Raw: "double"}, err: "should be float16, float32, float64"},
 	})
 }

@@ -4,12 +4,14 @@ package selection
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/files/formats/table"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
@@ -147,6 +149,10 @@ func (ch *chooser) applyList(ctx context.Context, l list) error {
 		return nil
 	}
 	lines, err := formats.ReadList(ctx, ch.client, l.url)
+	if errors.Is(err, table.ErrEmptyList) && !l.keep { // as when PLINK finds nobody to remove
+		ch.warn("%s: %s lists nothing, so it removes no row", l.flag, l.url)
+		return nil
+	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", l.flag, err)
 	}

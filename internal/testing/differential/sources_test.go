@@ -49,6 +49,10 @@ var sources = []source{
 	{"upper triangle of a square", func(s *site) subject { return s.open(s.upper()) }},
 	{"list of pairs", func(s *site) subject { return s.open(s.pairs()) }},
 	{"square0", func(s *site) subject { return s.open(s.square0()) }},
+	{"window of a BlockMatrix", (*site).hailWindow},
+	{"window of raw values", (*site).rawWindow},
+	{"halved triangle in a .npz", (*site).halvedArchive},
+	{"LIBSVM precomputed kernel", (*site).precomputed},
 }
 
 // kernelSources compute the problem from its points, and so cannot hold a corrupted one.
@@ -185,12 +189,7 @@ func (s *site) attach(file string) string {
 	return url
 }
 
-func (s *site) open(url string) subject {
-	m, err := matrix.Open(s.Context(), s.resources, url, formats.Options{})
-	must(s, err)
-	s.Cleanup(func() { must(s, m.Close()) })
-	return subject{m.Oracle(), m}
-}
+func (s *site) open(url string) subject { return s.openWith(url, formats.Options{}) }
 
 // layers wires the public packages, with room for a few blocks and a few rows.
 func (s *site) layers(url string) subject {

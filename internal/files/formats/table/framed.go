@@ -2,7 +2,9 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -92,11 +94,38 @@ func (r *Reader) mirroredFrame(rows []record) (f frame, used int) {
 		}
 		// A symmetric matrix that has lost its first entry looks the same.
 		if levels == 1 && fractions && r.opt.Header == "" {
+			if r.couldBeEntries(names, body[0].cells[min(1, len(body[0].cells)):]) {
+				break
+			}
 			r.warn("took line %d (%.40q) and the first column for labels; --header yes says so, and if they are values, fill in the first cell", header[0].line, header[0].start())
 		}
 		return f, len(rows) - len(body)
 	}
 	return frame{}, 0
+}
+
+// couldBeEntries reports whether the numbers in a header are more like the row below
+// than like labels, such as times or wavelengths: they do not rise, and are no larger.
+func (r *Reader) couldBeEntries(header, row [][]byte) bool {
+	rising := slices.IsSortedFunc(header, func(a, b []byte) int { return cmp.Compare(r.valueOf(a), r.valueOf(b)) })
+	return !rising && r.largest(header) <= r.largest(row)
+}
+
+// largest returns the largest absolute value in some cells.
+func (r *Reader) largest(cells [][]byte) (largest float64) {
+	for _, cell := range cells {
+		largest = max(largest, math.Abs(r.valueOf(cell)))
+	}
+	return largest
+}
+
+// valueOf returns the number in a cell, or 0. It leaves no trace in r.numbers.
+func (r *Reader) valueOf(cell []byte) float64 {
+	numbers := r.numbers
+	if v, ok := numbers.Parse(cell); ok {
+		return v
+	}
+	return 0
 }
 
 // repeatsLabels reports whether each row of a header, after a corner without numbers,

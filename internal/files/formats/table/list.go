@@ -10,6 +10,9 @@ import (
 	"github.com/gramstore/gramstore/internal/files/formats/text"
 )
 
+// ErrEmptyList reports a list without items.
+var ErrEmptyList = errors.New("the list is empty; write one index or label a line")
+
 // List returns the fields of each line that is not filler. A line is split at
 // its tabs if it has any, else at its commas or semicolons, else at its spaces;
 // quotes protect all of these. Below a PLINK header only the id is kept.
@@ -21,7 +24,7 @@ func List(lines *text.Lines, memory int64) (rows [][]string, err error) {
 		return nil
 	})
 	if err == nil && rows == nil {
-		err = errors.New("the list is empty; write one index or label a line")
+		err = ErrEmptyList
 	}
 	return rows, err
 }

@@ -44,6 +44,9 @@ func (r *Reader) findPairColumns() (pairColumns, bool) {
 		if c.start < 0 || c.start >= maxTitles {
 			continue
 		}
+		if r.isPairHeader(c, r.head[c.start:]) {
+			c.start++
+		}
 		c.floating = len(c.first) == 1 && areFloatingIDs(c, r.head[c.start:])
 		if !r.opt.Pairs && !r.arePairs(c, r.head[c.start:]) {
 			continue
@@ -51,18 +54,42 @@ func (r *Reader) findPairColumns() (pairColumns, bool) {
 		c.titles = c.start
 		if c.start > 0 && len(r.head[c.start-1].cells) >= c.value {
 			c.titles--
+			if r.namesListedIDs(c, r.head[c.titles], r.head[c.start:]) {
+				c.start-- // a pair whose value is damaged
+			}
 		}
 		return c, true
 	}
 	return pairColumns{}, false
 }
 
+// isPairHeader recognizes the header of pandas' stack(), which names the values 0.
+func (r *Reader) isPairHeader(c pairColumns, rows []record) bool {
+	const fewest = 4 // a header, and the pairs of two rows
+	return len(rows) >= fewest && string(rows[0].cell(c.value)) == "0" && r.opt.Header != "no" &&
+		r.isText(rows[0].cell(c.first[0])) && !r.namesListedIDs(c, rows[0], rows[1:])
+}
+
+// namesListedIDs reports whether either id of a record occurs in some others.
+func (r *Reader) namesListedIDs(c pairColumns, rec record, others []record) bool {
+	ids := []string{r.id(rec, c.first), r.id(rec, c.second)}
+	return slices.ContainsFunc(others, func(other record) bool {
+		return slices.Contains(ids, r.id(other, c.first)) || slices.Contains(ids, r.id(other, c.second))
+	})
+}
+
 func (r *Reader) arePairs(c pairColumns, rows []record) bool {
 	words, self, shaped := true, false, 0
 	var numbers [][]byte
+	// An id such as 1.2 differs from a value in that it comes again.
+	uses := map[string]int{}
+	for _, rec := range rows {
+		uses[string(rec.cell(c.first[len(c.first)-1]))]++
+		uses[string(rec.cell(c.second[len(c.second)-1]))]++
+	}
+	isID := func(cell []byte) bool { return r.isText(cell) || isWhole(cell) || c.floating || uses[string(cell)] > 2 }
 	for _, rec := range rows {
 		a, b := rec.cell(c.first[len(c.first)-1]), rec.cell(c.second[len(c.second)-1])
-		isID := func(cell []byte) bool { return r.isText(cell) || isWhole(cell) || c.floating }
 		if len(rec.cells) > c.width {
 			return false
 		}
@@ -142,7 +169,7 @@ func repeats(rows []record, col int) bool {
 	return len(seen) < len(rows)
 }
 
-// plinkPairs reads the header of .kin0, and of the tables that --r and --r2 write.
+// plinkPairs reads the header of .kin0, of .genome, and of the tables that --r and --r2 write.
 func plinkPairs(header []string) (c pairColumns, ok bool) {
 	find := func(names ...string) int {
 		return slices.IndexFunc(header, func(name string) bool { return slices.Contains(names, strings.TrimPrefix(name, "#")) })
@@ -156,6 +183,9 @@ func plinkPairs(header []string) (c pairColumns, ok bool) {
 	case find("IID1", "ID1") >= 0 && find("IID2", "ID2") >= 0 && find("KINSHIP") >= 0:
 		c.first, c.second, c.value = person("1"), person("2"), find("KINSHIP")
 		c.diagonal, c.laterFirst, c.subject, c.advice = 0.5, true, "sample", "--make-king"
+	case find("IID1") >= 0 && find("IID2") >= 0 && find("PI_HAT") >= 0:
+		c.first, c.second, c.value = person("1"), person("2"), find("PI_HAT")
+		c.diagonal, c.subject, c.advice = 1, "sample", "--genome and no --min, --max or rel-check"
 	case find("SNP_A", "ID_A") >= 0 || find("CHR_A", "CHROM_A") == 0:
 		c.first, c.second = []int{find("SNP_A", "ID_A")}, []int{find("SNP_B", "ID_B")}
 		c.value = find("R", "R2", "UNPHASED_R", "UNPHASED_R2", "PHASED_R", "PHASED_R2")
