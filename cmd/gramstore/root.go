@@ -35,7 +35,7 @@ MATRIX is s3://bucket/prefix, a directory, or a matrix file. Indices count from 
 		commands []*cobra.Command
 	}{
 		{"Compute:", []*cobra.Command{a.demoCommand(), a.eigenCommand(), a.lowRankCommand(), a.sampleCommand(), a.frobeniusCommand(),
-			a.solveCommand(), a.multiplyCommand()}},
+			a.solveCommand(), a.predictCommand(), a.multiplyCommand()}},
 		{"Store:", []*cobra.Command{a.importCommand(), a.kernelCommand(), a.attachCommand(), a.infoCommand(), a.exportCommand(), a.verifyCommand(), a.removeCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

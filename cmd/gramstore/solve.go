@@ -46,6 +46,7 @@ func (a *app) multiplyCommand() *cobra.Command {
 func (a *app) solveCommand() *cobra.Command {
 	var o algo.SolveOptions
 	var shift float64
+	var targets []string
 	var out string
 	c := &cobra.Command{
 		Use:   "solve MATRIX RHS --shift S --out DIR",
@@ -58,7 +59,7 @@ func (a *app) solveCommand() *cobra.Command {
 			if err := cmp.Or(a.required("shift"), a.positive("tolerance", "passes")); err != nil {
 				return err
 			}
-			common, b, err := a.openWithVectors(ctx, args[0], args[1], out)
+			common, b, err := a.openWithVectors(ctx, args[0], args[1], out, targets...)
 			if err != nil {
 				return err
 			}
@@ -77,6 +78,7 @@ func (a *app) solveCommand() *cobra.Command {
 	}
 	f := c.Flags()
 	f.Float64Var(&shift, "shift", 0, "the number `S`, at least 0, that is added to the diagonal")
+	f.StringSliceVar(&targets, "target", nil, "take this `LIST` of columns from RHS, which is then a file of points, such as the kernel's own")
 	f.Float64Var(&o.Tolerance, "tolerance", 1e-6, "the relative residual `T` to reach")
 	f.IntVar(&o.Passes, "passes", 100, "make at most `P` passes over the matrix")
 	f.IntVar(&o.Columns, "columns", 0, "build the preconditioner from `C` columns (default: as many as pay)")

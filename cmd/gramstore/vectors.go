@@ -18,31 +18,51 @@ type vectors struct{ *formats.Vectors }
 
 func (v vectors) matrix() *mat.Dense { return mat.NewDense(v.N, v.K, v.Values) }
 
-// openWithVectors opens a matrix for a job, and reads vectors for the rows that it keeps.
-func (a *app) openWithVectors(ctx context.Context, matrixURL, vectorsURL, out string) (o algo.Options, v vectors, err error) {
+// checkRequiredOut is checkOut for a command that has no other way to give its result.
+func (a *app) checkRequiredOut(ctx context.Context, out string) error {
 	if !a.shared.dryRun {
 		if err := a.required("out"); err != nil {
-			return o, v, err
+			return err
 		}
 	}
-	if err := a.checkOut(ctx, out); err != nil {
+	return a.checkOut(ctx, out)
+}
+
+// openWithVectors opens a matrix for a job, and reads vectors for the rows that it keeps.
+func (a *app) openWithVectors(ctx context.Context, matrixURL, vectorsURL, out string, targets ...string) (o algo.Options, v vectors, err error) {
+	if err := a.checkRequiredOut(ctx, out); err != nil {
 		return o, v, err
 	}
 	o, err = a.openForJob(ctx, matrixURL)
 	if err != nil {
 		return o, v, err
 	}
-	labels, err := a.matrix.Labels(ctx)
-	if err != nil {
-		return o, v, err
-	}
-	rows := formats.VectorRows{N: a.matrix.N, Labels: labels, First: a.matrix.Rows.Window.Lo, Keep: o.Keep}
-	v.Vectors, err = formats.ReadVectors(ctx, a.resources.Client, vectorsURL, ingest.Within(a.resources, a.read), rows)
+	v, err = a.readVectors(ctx, vectorsURL, a.read, targets...)
 	if err == nil {
-		a.warn(v.Warnings...)
 		a.warnOfOrder("the .tsv in " + out)
 	}
 	return o, v, err
+}
+
+// readVectors reads vectors for the rows that the open matrix keeps. With targets,
+// they are those columns of a file of points.
+func (a *app) readVectors(ctx context.Context, url string, read formats.Options, targets ...string) (v vectors, err error) {
+	m := a.matrix
+	labels, err := m.Labels(ctx)
+	if err != nil {
+		return v, err
+	}
+	rows := formats.VectorRows{N: m.N, Labels: labels, First: m.Rows.Window.Lo, Keep: m.Rows.Keep}
+	read = ingest.Within(a.resources, read)
+	if len(targets) == 0 {
+		v.Vectors, err = formats.ReadVectors(ctx, a.resources.Client, url, read, rows)
+	} else {
+		v.Vectors, err = m.ReadTargets(ctx, url, read, targets, rows)
+	}
+	if err == nil {
+		a.warn(v.Warnings...)
+	}
+	return v, err
 }
 
 // A vectorResult has a column for each vector of the input.

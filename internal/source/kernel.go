@@ -89,8 +89,8 @@ func (k *Kernel) Matrix(ctx context.Context) (*kernel.Matrix, error) {
 	return k.matrix.Load(), nil
 }
 
-// restrict returns the kernel of some of the points, which computes no entry of the others.
-func (k *Kernel) restrict(rows []int) *Kernel {
+// Restrict returns the kernel of some of the points, which computes no entry of the others.
+func (k *Kernel) Restrict(rows []int) *Kernel {
 	spec := k.spec
 	spec.N = len(rows)
 	sub := NewKernel(spec, func(ctx context.Context) (dense.Mat, error) {
@@ -137,12 +137,15 @@ func (k *Kernel) Rows(ctx context.Context, q Query, visit func(Tile) error) erro
 		return err
 	}
 	k.entries.Add(int64(len(q.Rows)) * int64(q.Hi-q.Lo))
-	// Bands of equal height, the same number for each core, end together.
-	cores := runtime.GOMAXPROCS(0)
-	bands := ceilDiv(len(q.Rows), cores*kernelRows) * cores
-	return onEveryCore(ctx, len(q.Rows), ceilDiv(len(q.Rows), bands), func(ctx context.Context, top, bottom int) error {
+	return onEveryCore(ctx, len(q.Rows), bandHeight(len(q.Rows)), func(ctx context.Context, top, bottom int) error {
 		return k.band(ctx, m, q, top, bottom, visit)
 	})
+}
+
+// bandHeight cuts rows into the same number of bands for each core, so that all end together.
+func bandHeight(rows int) int {
+	cores := runtime.GOMAXPROCS(0)
+	return ceilDiv(rows, ceilDiv(rows, cores*kernelRows)*cores)
 }
 
 // band visits, left to right, the tiles of q.Rows[top:bottom].
@@ -168,6 +171,32 @@ func (k *Kernel) band(ctx context.Context, m *kernel.Matrix, q Query, top, botto
 		t.Col = hi
 	}
 	return nil
+}
+
+// Extend returns the kernel of some other points, which are scaled rows, with its own,
+// times weights that have a row for each of its own. These entries are not rounded.
+func (k *Kernel) Extend(ctx context.Context, points, weights dense.Mat) (dense.Mat, error) {
+	const panelCols = min(kernelCols, 1024)
+	m, err := k.Matrix(ctx)
+	if err != nil {
+		return dense.Mat{}, err
+	}
+	k.entries.Add(int64(points.Rows) * int64(k.spec.N))
+	y := dense.New(points.Rows, weights.Cols)
+	return y, onEveryCore(ctx, points.Rows, bandHeight(points.Rows), func(ctx context.Context, top, bottom int) error {
+		band, sums := dense.Sub(points, top, bottom, 0, points.Cols), dense.Sub(y, top, bottom, 0, y.Cols)
+		buf := dense.New(band.Rows, min(panelCols, k.spec.N))
+		for lo := 0; lo < k.spec.N; lo += panelCols {
+			hi := min(lo+panelCols, k.spec.N)
+			panel := dense.Sub(buf, 0, band.Rows, 0, hi-lo)
+			err := m.Sweep(ctx, band, lo, hi, func(r, col int, values []float64) { copy(dense.Row(panel, r)[col-lo:], values) })
+			if err != nil {
+				return err
+			}
+			dense.Gemm(1, false, false, 1, panel, dense.Sub(weights, lo, hi, 0, weights.Cols), 1, sums)
+		}
+		return nil
+	})
 }
 
 // onEveryCore cuts the integers below count into ranges of the given length, and

@@ -4,7 +4,7 @@ package source
 // own. Unlike a Subset, it does not tell which stored rows lie behind its rows.
 func Submatrix(s Source, rows []int) Source {
 	if k, ok := s.(*Kernel); ok {
-		sub := k.restrict(rows)
+		sub := k.Restrict(rows)
 		sub.layout.Index = nil
 		return sub
 	}

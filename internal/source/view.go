@@ -55,7 +55,7 @@ type Subset struct{ Rows []int }
 func (v Subset) Apply(s Source, diagonal []float64) (Source, []float64) {
 	sub, diagonal := submatrix{s, v.Rows}, pick(diagonal, v.Rows, 0)
 	if k, ok := s.(*Kernel); ok {
-		return k.restrict(v.Rows), diagonal
+		return k.Restrict(v.Rows), diagonal
 	}
 	if sub.isScattered() {
 		return scattered{sub}, diagonal

@@ -136,7 +136,7 @@ func (b *Builder) flush() error {
 	kept := 0
 	for k := range b.pending {
 		row, point := b.rows-b.pending+k, p.Values[k*d:(k+1)*d]
-		if c := slices.IndexFunc(point, isMissing); c >= 0 {
+		if c := slices.IndexFunc(point, IsMissing); c >= 0 && !b.choice.KeepMissing {
 			if !b.choice.DropMissing {
 				return fmt.Errorf("the value at row %d, column %s is %v; %s", row, b.title(b.Features[c]), point[c], b.choice.MissingAdvice())
 			}
@@ -163,7 +163,8 @@ func (b *Builder) flush() error {
 	return b.choice.Stream(values)
 }
 
-func isMissing(v float64) bool { return math.IsNaN(v - v) }
+// IsMissing reports whether a value is NaN or infinite.
+func IsMissing(v float64) bool { return math.IsNaN(v - v) }
 
 // Finish returns the points.
 func (b *Builder) Finish() (Points, error) {

@@ -1,6 +1,7 @@
 package pointset
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -14,7 +15,7 @@ func (b *Builder) choose() (err error) {
 	if b.ignored, err = b.findAll("--ignore", c.Ignore); err != nil {
 		return err
 	}
-	if b.Features, err = b.findAll("--features", c.Features); err != nil {
+	if b.Features, err = b.findAll(cmp.Or(c.Flag, "--features"), c.Features); err != nil {
 		return err
 	}
 	if c.ID != "" {

@@ -37,7 +37,7 @@ func (b *Builder) guessIDs() {
 	var index, named []int
 	free := func(place int) bool { return !slices.Contains(b.ignored, place) && !slices.Contains(b.Features, place) }
 	for place, c := range b.columns {
-		remembered := b.choice.Like != nil && c.Name != "" && c.Name == b.choice.Like.ID
+		remembered := c.Name != "" && c.Name == b.choice.UsualID
 		switch {
 		case c.Kind == Index && free(place):
 			index = append(index, place)

@@ -54,6 +54,12 @@ type Choice struct {
 	ID               string
 	// DropMissing leaves out the rows with a missing or infinite coordinate.
 	DropMissing bool
+	// KeepMissing passes them on, with NaN or an infinity.
+	KeepMissing bool
+	// Flag is the flag that gave Features, if not --features.
+	Flag string
+	// UsualID names the column that gives the labels, if the file has it and ID is empty.
+	UsualID string
 	// Fixed says that the command has no flags for these choices, so none is advised.
 	Fixed bool
 	// Like, if set, asks for the coordinates that another file gave.

@@ -191,7 +191,7 @@ func (c *collector) count(t *tally, cell []byte, line int) {
 		t.numbers++
 	case !text.Missing(cell):
 		t.words++
-	case c.choice.DropMissing && t.feature >= 0:
+	case (c.choice.DropMissing || c.choice.KeepMissing) && t.feature >= 0:
 		return
 	}
 	if t.odd == nil {
