@@ -58,7 +58,15 @@ func Import(ctx context.Context, url string, files []string, opts CreateOptions)
 		return nil, fmt.Errorf("%w: no matrix file was named", algo.ErrInvalid)
 	}
 	return create(ctx, url, opts, func(s process.Resources, target ingest.Target) (*ingest.Result, error) {
-		return matrix.Import(ctx, s, target, files, opts.reading(), opts.Symmetrize)
+		bare := make([]string, len(files))
+		for k, file := range files {
+			var err error
+			bare[k], err = s.Client.Admit(file)
+			if err != nil {
+				return nil, err
+			}
+		}
+		return matrix.Import(ctx, s, target, bare, opts.reading(), opts.Symmetrize)
 	})
 }
 

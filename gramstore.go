@@ -1,8 +1,8 @@
 // Package gramstore stores and opens positive-semidefinite matrices far larger
 // than memory, in S3-compatible storage or in a directory.
 //
-// A matrix is named by s3://bucket/prefix or by a local path. [Open] reads it
-// through a block cache, and [Matrix.Oracle] hands it to the routines of package
+// A matrix is named by s3://bucket/prefix, by a local path or, for reading, by an
+// https:// URL. [Open] reads it through a block cache, and [Matrix.Oracle] hands it to the routines of package
 // [algo], which read only the blocks that they need. [Create] and [Import] store
 // one. A stored matrix exists whole or not at all, and never changes.
 //
@@ -48,6 +48,11 @@ type Options struct {
 	// Anonymous sends unsigned requests. InstanceRole allows credentials from the
 	// machine's role, which is never probed for otherwise.
 	Anonymous, InstanceRole bool
+	// RequesterPays accepts the charges of a bucket that bills its readers.
+	RequesterPays bool
+	// SoleWriter promises that nobody else writes the same matrix at the same time.
+	// It counts only on a server without conditional writes; see docs/s3.md.
+	SoleWriter bool
 	// Concurrency is the most requests in flight. The default is 64.
 	Concurrency int
 	// Memory is the budget in bytes for the cache, the reads in flight and one
@@ -79,7 +84,8 @@ func (o Options) resources() process.Resources {
 	return process.Resources{
 		Client: bucket.NewClient(bucket.Config{Endpoint: o.Endpoint, Region: o.Region, Concurrency: concurrency,
 			AccessKey: o.AccessKey, SecretKey: o.SecretKey, SessionToken: o.SessionToken,
-			Anonymous: o.Anonymous, InstanceRole: o.InstanceRole}),
+			Anonymous: o.Anonymous, InstanceRole: o.InstanceRole,
+			RequesterPays: o.RequesterPays, SoleWriter: o.SoleWriter, TempDir: o.TempDir}),
 		Memory: cmp.Or(o.Memory, budget.Default), Concurrency: concurrency, TempDir: o.TempDir, Progress: o.Progress,
 	}
 }

@@ -31,6 +31,8 @@ type Options struct {
 	// Anonymous sends unsigned requests. InstanceRole allows credentials from the
 	// machine's role, which is never probed for otherwise.
 	Anonymous, InstanceRole bool
+	// RequesterPays accepts the charges of a bucket that bills its readers.
+	RequesterPays bool
 	// Concurrency is the most requests in flight. The default is 64.
 	Concurrency int
 }
@@ -38,7 +40,7 @@ type Options struct {
 func (o Options) client() *bucket.Client {
 	return bucket.NewClient(bucket.Config{Endpoint: o.Endpoint, Region: o.Region, Concurrency: o.Concurrency,
 		AccessKey: o.AccessKey, SecretKey: o.SecretKey, SessionToken: o.SessionToken,
-		Anonymous: o.Anonymous, InstanceRole: o.InstanceRole})
+		Anonymous: o.Anonymous, InstanceRole: o.InstanceRole, RequesterPays: o.RequesterPays})
 }
 
 // Reader is an open matrix, and a block.Reader. It is safe for concurrent use.
@@ -54,9 +56,9 @@ type Reader struct {
 	labels          lazy[[]string]
 }
 
-// Open opens the stored or attached matrix at s3://bucket/prefix, or in a directory.
-// The blocks of a lazy kernel are computed from its points, which the first Read
-// brings into memory.
+// Open opens the stored or attached matrix at s3://bucket/prefix, at an https:// URL,
+// or in a directory. The blocks of a lazy kernel are computed from its points, which
+// the first Read brings into memory.
 func Open(ctx context.Context, url string, opts Options) (*Reader, error) {
 	if opened, ok := shardfile.OpenedIn(ctx); ok {
 		return newReader(ctx, opened)
@@ -78,7 +80,7 @@ func openWith(ctx context.Context, client *bucket.Client, url string) (*Reader, 
 	}
 	manifest, err := shardfile.ReadManifest(ctx, b)
 	if err != nil {
-		return nil, fmt.Errorf("opening the matrix at %s: %w", url, err)
+		return nil, fmt.Errorf("opening the matrix at %s: %w", b.URL(""), err)
 	}
 	return newReader(ctx, shardfile.Opened{Client: client, Bucket: b, Manifest: manifest})
 }

@@ -50,6 +50,8 @@ func (s *sharedFlags) storage() *pflag.FlagSet {
 	f.StringVar(&s.s3.Region, "region", "", "the bucket's `REGION` (default $AWS_REGION)")
 	f.BoolVar(&s.s3.Anonymous, "anonymous", false, "send unsigned requests")
 	f.BoolVar(&s.s3.InstanceRole, "instance-role", false, "take credentials from the machine's role")
+	f.BoolVar(&s.s3.RequesterPays, "requester-pays", false, "accept the charges of a bucket that bills its readers")
+	f.BoolVar(&s.s3.SoleWriter, "sole-writer", false, "promise that nobody else writes this matrix, where the server has no conditional writes")
 	f.IntVar(&s.s3.Concurrency, "concurrency", process.DefaultConcurrency, "the most requests in flight")
 	f.Float64Var(&s.requestPrice, "request-price", 0.0004, "`DOLLARS` per 1,000 reads, for --dry-run")
 	return f

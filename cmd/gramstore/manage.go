@@ -16,6 +16,7 @@ import (
 	"github.com/gramstore/gramstore/internal/files/matrix"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/source/price"
+	"github.com/gramstore/gramstore/internal/storage/inplace"
 	"github.com/gramstore/gramstore/internal/storage/shardfile"
 )
 
@@ -212,6 +213,7 @@ func (a *app) verify(ctx context.Context, url string, share float64) error {
 	}
 	if m.Source != nil {
 		a.warn("an attached file has no checksums: only its version, and that what was read is finite, are checked")
+		a.warn(inplace.File{Layout: *m.Source}.Warnings()...)
 	}
 	f := fields{"ok": len(found.Damage) == 0, "blocks_checked": found.Blocks, "damage": append([]shardfile.Damage{}, found.Damage...),
 		"leftovers": append([]string{}, found.Leftovers...), "foreign": append([]string{}, found.Foreign...)}
@@ -257,6 +259,10 @@ gramstore did not write, such as an attached file.`,
 			}
 			f := fields{"removed_objects": r.Objects, "removed_bytes": r.Bytes, "foreign_objects": r.Foreign}
 			verb := "removed"
+			if r.Hidden {
+				f["removed_bytes"], f["hidden_bytes"], verb = int64(0), r.Bytes, "hid"
+				a.warn("the bucket keeps deleted objects as old versions, which are still billed; a lifecycle rule that expires noncurrent versions frees them")
+			}
 			if a.shared.dryRun {
 				f["dry_run"], verb = true, "would remove"
 			}

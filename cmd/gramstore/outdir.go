@@ -39,6 +39,9 @@ func (a *app) checkOut(ctx context.Context, url string) error {
 }
 
 func checkBucket(ctx context.Context, flag string, b bucket.Bucket) error {
+	if err := bucket.CheckWritable(b.URL("")); err != nil {
+		return fmt.Errorf("%s: %w", flag, err)
+	}
 	if !bucket.IsS3(b.URL("")) {
 		return checkWritable(flag, b.URL(""))
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/gramstore/gramstore/internal/base/version"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 func (a *app) rootCommand() *cobra.Command {
@@ -129,13 +130,14 @@ func arguments(names ...string) cobra.PositionalArgs {
 		if len(args) == len(names) || repeats && len(args) > len(names) {
 			return nil
 		}
+		got := bucket.Redact(fmt.Sprintf("%q", args))
 		if len(names) == 0 {
-			return usage("%s takes no arguments, but got %q", c.Name(), args)
+			return usage("%s takes no arguments, but got %s", c.Name(), got)
 		}
 		if len(args) == 0 {
 			return usage("%s needs %s", c.Name(), strings.Join(names, " "))
 		}
-		return usage("%s takes %s, but got %q", c.Name(), strings.Join(names, " "), args)
+		return usage("%s takes %s, but got %s", c.Name(), strings.Join(names, " "), got)
 	}
 }
 

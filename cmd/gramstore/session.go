@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/gramstore/gramstore/algo"
 	"github.com/gramstore/gramstore/internal/base/budget"
@@ -50,12 +51,31 @@ func (a *app) begin(c *cobra.Command, args []string) error {
 			return usage("--temp-dir %s is not a directory", dir)
 		}
 	}
-	a.read = read
+	a.read, a.shared.s3.TempDir = read, a.shared.tempDir
 	a.progress = newProgress(a.stderr)
 	a.resources = process.Resources{Client: bucket.NewClient(a.shared.s3), Concurrency: a.shared.s3.Concurrency,
 		TempDir: a.shared.tempDir, Progress: a.progress.update}
 	a.setMemory(int64(a.shared.memory))
-	return nil
+	return a.admitURLs(c.Flags(), args)
+}
+
+// admitURLs leaves the queries of the command line's URLs with the client, so that no
+// message or result can show them.
+func (a *app) admitURLs(flags *pflag.FlagSet, args []string) (err error) {
+	for k := 0; k < len(args) && err == nil; k++ {
+		args[k], err = a.resources.Client.Admit(args[k])
+	}
+	flags.Visit(func(f *pflag.Flag) {
+		if err != nil || f.Name == "endpoint" || !bucket.IsWeb(f.Value.String()) {
+			return
+		}
+		var bare string
+		bare, err = a.resources.Client.Admit(f.Value.String())
+		if err == nil {
+			err = f.Value.Set(bare)
+		}
+	})
+	return err
 }
 
 func (a *app) setMemory(bytes int64) {

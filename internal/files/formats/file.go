@@ -38,6 +38,8 @@ type file struct {
 	bucket bucket.Bucket
 	bucket.Info
 	head []byte // its first bytes, once read
+	// hidden has the siblings that were taken for absent, though they may be forbidden.
+	hidden []string
 }
 
 func statFile(ctx context.Context, c *bucket.Client, url string) (*file, error) {
@@ -55,9 +57,13 @@ func statFile(ctx context.Context, c *bucket.Client, url string) (*file, error) 
 // sibling returns another file of the same directory, or nil if there is none.
 func (f *file) sibling(ctx context.Context, key string) (*file, error) {
 	info, err := f.bucket.Stat(ctx, key)
-	if errors.Is(err, bucket.ErrNotFound) {
+	switch {
+	case errors.Is(err, bucket.ErrHidden):
+		f.hidden = append(f.hidden, f.bucket.URL(key))
 		return nil, nil
-	} else if err != nil {
+	case errors.Is(err, bucket.ErrNotFound):
+		return nil, nil
+	case err != nil:
 		return nil, err
 	}
 	return &file{bucket: f.bucket, Info: info}, nil

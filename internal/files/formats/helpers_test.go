@@ -50,7 +50,7 @@ func (s site) with(t testing.TB, contents files) site {
 	b, err := s.client.Open(s.root)
 	check(t, err)
 	for name, content := range contents {
-		check(t, b.Create(t.Context(), name, []byte(content)))
+		check(t, bucket.CreateBytes(t.Context(), b, name, []byte(content)))
 	}
 	return s
 }

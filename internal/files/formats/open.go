@@ -74,6 +74,7 @@ func Open(ctx context.Context, c *bucket.Client, urls []string, opt Options) (*M
 		}
 		return nil, about(urls[0], err)
 	}
+	o.warnOfServer()
 	m := o.Matrix
 	m.Fingerprint = o.fingerprint()
 	o.staged = nil // the matrix owns the file now
@@ -85,7 +86,20 @@ func about(url string, err error) error {
 	if abs, _ := bucket.Abs(url); err == nil || abs != "" && strings.Contains(err.Error(), abs) {
 		return err
 	}
-	return fmt.Errorf("%s: %w", url, err)
+	return fmt.Errorf("%s: %w", bucket.Redact(url), err)
+}
+
+// warnOfServer says what the files' server has left in doubt.
+func (o *opener) warnOfServer() {
+	unpinned := slices.IndexFunc(o.sources, func(f *file) bool { return !bucket.Pinned(f.Version) })
+	if unpinned >= 0 {
+		o.warn("%s", bucket.Unpinned(o.sources[unpinned].url()))
+	}
+	for _, f := range o.sources {
+		if len(f.hidden) > 0 {
+			o.warn("%s is absent or forbidden, and the server does not say which; it was taken for absent", f.hidden[len(f.hidden)-1])
+		}
+	}
 }
 
 func (o *opener) open(ctx context.Context, urls []string) error {
@@ -124,11 +138,13 @@ func (o *opener) openOne(ctx context.Context, url string) error {
 	if err != nil { // the root of a bucket
 		return o.openZarr(ctx, url)
 	}
-	switch info, err := b.Stat(ctx, key); {
-	case err == nil:
+	info, statErr := b.Stat(ctx, key)
+	hidden := errors.Is(statErr, bucket.ErrHidden)
+	switch {
+	case statErr == nil:
 		return o.openFiles(ctx, []*file{{bucket: b, Info: info}})
-	case !errors.Is(err, bucket.ErrNotFound):
-		return err
+	case !hidden && !errors.Is(statErr, bucket.ErrNotFound):
+		return statErr
 	}
 	if err := o.openZarr(ctx, url); o.Format != "" || !errors.Is(err, bucket.ErrNotFound) {
 		return err
@@ -136,6 +152,9 @@ func (o *opener) openOne(ctx context.Context, url string) error {
 	files, err := findGenetic(ctx, b, key)
 	if err != nil {
 		return err
+	}
+	if len(files) == 0 && (hidden || bucket.IsWeb(url)) {
+		return statErr
 	}
 	if len(files) == 0 {
 		return ErrNoFile

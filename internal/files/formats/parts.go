@@ -94,13 +94,17 @@ func findGenetic(ctx context.Context, b bucket.Bucket, key string) ([]*file, err
 		}
 	}
 	sets := map[string][]*file{}
-	err := b.List(ctx, base+".", func(info bucket.Info) error {
+	visit := func(info bucket.Info) error {
 		name, ok := parseGeneticName(info.Key)
 		if ok && name.hasBase(base) && (!typed || name.part != 0 && name.whole() == wanted.whole()) {
 			sets[name.set()] = append(sets[name.set()], &file{bucket: b, Info: info})
 		}
 		return nil
-	})
+	}
+	err := b.List(ctx, base+".", visit)
+	if errors.Is(err, bucket.ErrNoListing) {
+		err = visitUsualNames(ctx, b, base, visit)
+	}
 	names := slices.Sorted(maps.Keys(sets))
 	switch {
 	case err != nil || len(names) == 0:
@@ -109,6 +113,23 @@ func findGenetic(ctx context.Context, b bucket.Bucket, key string) ([]*file, err
 		return nil, fmt.Errorf("several matrices have this base name (%s); name one of them", strings.Join(names[:min(len(names), 5)], ", "))
 	}
 	return sets[names[0]], nil
+}
+
+// visitUsualNames stands in for a listing. It finds whole matrices, and no parts.
+func visitUsualNames(ctx context.Context, b bucket.Bucket, base string, visit func(bucket.Info) error) error {
+	for _, suffix := range []string{".grm.bin", ".grm.gz", ".rel.bin", ".rel", ".ld.bin", ".ld"} {
+		info, err := b.Stat(ctx, base+suffix)
+		if errors.Is(err, bucket.ErrNotFound) || errors.Is(err, bucket.ErrHidden) {
+			continue
+		}
+		if err == nil {
+			err = visit(info)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // orderParts sorts the files of one matrix, and checks that none is missing.

@@ -22,6 +22,11 @@ func Attach(ctx context.Context, s process.Resources, target Target, urls []stri
 	if err != nil {
 		return nil, err
 	}
+	for _, url := range urls {
+		if err := s.Client.DropQuery(ctx, url); err != nil {
+			return nil, fmt.Errorf("%w; import the file instead, or attach it by its s3:// name", err)
+		}
+	}
 	read.InPlace = true
 	file, err := OpenInput(ctx, s, urls, read)
 	if err != nil {

@@ -84,13 +84,51 @@ func (s *Shards) weights(name string) []uint32 {
 	return out
 }
 
-// Run implements step.Step. It gives the shard's diagonal and squared row norms,
-// its share of u'Av - v'Au, and 1 if an earlier run had finished it.
-func (s *Shards) Run(ctx context.Context, _ *step.Env, shard int) (r step.Result, err error) {
+// Run implements step.Step. It gives the shard's receipt: its diagonal and squared
+// row norms, its share of u'Av - v'Au, and 1 if another run had finished it.
+func (s *Shards) Run(ctx context.Context, _ *step.Env, shard int) (step.Result, error) {
 	m := s.Manifest
-	if r, ok, err := s.resume(ctx, shard); ok || err != nil {
-		return r, err
+	info, err := s.bucket.Stat(ctx, m.ShardKey(shard))
+	if errors.Is(err, bucket.ErrNotFound) || err == nil && info.Size != m.ShardBytes(shard) {
+		return s.create(ctx, shard) // which waits, should the server be in the middle of storing it
 	}
+	if err != nil {
+		return step.Result{}, err
+	}
+	r, err := s.adopt(ctx, shard)
+	if errors.Is(err, block.ErrCorrupt) {
+		return s.create(ctx, shard)
+	}
+	return r, err
+}
+
+// create stores a shard. If another writer has done so, it takes that one, or replaces
+// it if it is damaged.
+func (s *Shards) create(ctx context.Context, shard int) (step.Result, error) {
+	const tries = 3
+	for try := 1; ; try++ {
+		r, err := s.write(ctx, shard)
+		if !errors.Is(err, bucket.ErrExists) {
+			return r, err
+		}
+		r, err = s.readBack(ctx, shard)
+		if !errors.Is(err, block.ErrCorrupt) || try == tries {
+			return r, err
+		}
+		if err := shardfile.DiscardDamaged(ctx, s.bucket, s.Manifest, s.Manifest.ShardKey(shard)); err != nil {
+			return r, err
+		}
+	}
+}
+
+func (s *Shards) blankReceipt(shard int) step.Result {
+	lo, hi := s.Manifest.ShardRows(shard)
+	return step.Result{Floats: make([]float64, 2*(hi-lo)), Ints: make([]int64, 2)}
+}
+
+// write computes and stores a shard, and then its receipt.
+func (s *Shards) write(ctx context.Context, shard int) (receipt step.Result, err error) {
+	m := s.Manifest
 	lo, hi := m.ShardRows(shard)
 	count, width := s.source().group()
 	count = min(count, hi-lo)
@@ -101,7 +139,7 @@ func (s *Shards) Run(ctx context.Context, _ *step.Env, shard int) (r step.Result
 		rows[k] = memory.Slice(k*m.N, (k+1)*m.N)
 	}
 	err = shardfile.WriteShard(ctx, s.bucket, m, shard, func(emit func(block.Values) error) error {
-		r = step.Result{Floats: make([]float64, 2*(hi-lo)), Ints: make([]int64, 2)}
+		r := s.blankReceipt(shard)
 		for i := lo; i < hi; i++ {
 			if (i-lo)%count == 0 {
 				if err := s.source().fill(ctx, i, rows[:min(count, hi-i)]); err != nil {
@@ -120,29 +158,48 @@ func (s *Shards) Run(ctx context.Context, _ *step.Env, shard int) (r step.Result
 				return err
 			}
 		}
+		receipt = r // only now: a retry is cut short if the try before it did arrive
 		return nil
+	})
+	if err != nil {
+		return receipt, err
+	}
+	release()
+	return receipt, digest.Put(ctx, s.bucket, m.ReceiptKey(shard), receipt)
+}
+
+// adopt returns the receipt of a shard that another run has stored. If that run has
+// left none, the shard is read back for it.
+func (s *Shards) adopt(ctx context.Context, shard int) (step.Result, error) {
+	m := s.Manifest
+	var r step.Result
+	err := digest.Get(ctx, s.bucket, m.ReceiptKey(shard), 18*int64(m.Shards.Rows)+size.KiB, &r)
+	if errors.Is(err, bucket.ErrNotFound) || errors.Is(err, block.ErrCorrupt) || errors.Is(err, bucket.ErrTooLarge) {
+		return s.readBack(ctx, shard)
+	}
+	if err == nil {
+		r.Ints[1] = 1
+	}
+	return r, err
+}
+
+// readBack measures a shard that another run has stored, and stores its receipt.
+func (s *Shards) readBack(ctx context.Context, shard int) (step.Result, error) {
+	m, r := s.Manifest, s.blankReceipt(shard)
+	if err := shardfile.CheckFree(ctx, s.bucket); err != nil { // a winner removes the receipts
+		return r, err
+	}
+	lo, _ := m.ShardRows(shard)
+	at := 0
+	err := shardfile.ReadShard(ctx, s.bucket, m, shard, func(row block.Values) error {
+		at++
+		return s.measure(&r, lo+at-1, at-1, row)
 	})
 	if err != nil {
 		return r, err
 	}
-	release()
+	r.Ints[1] = 1
 	return r, digest.Put(ctx, s.bucket, m.ReceiptKey(shard), r)
-}
-
-// resume returns the receipt of a shard that is already there.
-func (s *Shards) resume(ctx context.Context, shard int) (r step.Result, ok bool, err error) {
-	m := s.Manifest
-	var info bucket.Info
-	if err = digest.Get(ctx, s.bucket, m.ReceiptKey(shard), 18*int64(m.Shards.Rows)+size.KiB, &r); err == nil {
-		info, err = s.bucket.Stat(ctx, m.ShardKey(shard))
-	}
-	if errors.Is(err, bucket.ErrNotFound) || errors.Is(err, block.ErrCorrupt) || errors.Is(err, bucket.ErrTooLarge) {
-		return r, false, nil
-	}
-	if ok = err == nil && info.Size == m.ShardBytes(shard); ok {
-		r.Ints[1] = 1
-	}
-	return r, ok, err
 }
 
 // tooLarge names the largest entry of a row whose squared length overflows.

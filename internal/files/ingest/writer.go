@@ -76,13 +76,16 @@ func CheckTarget(ctx context.Context, s process.Resources, target Target) error 
 	return err
 }
 
-// newWriter makes sure that the target is free.
+// newWriter makes sure that the target is free, and that its store keeps writers apart.
 func newWriter(ctx context.Context, s process.Resources, target Target) (*writer, error) {
 	var err error
 	if target.DType != "" {
 		if _, err := shardfile.Width(target.DType); err != nil {
 			return nil, fmt.Errorf("%w: %w", fault.ErrInvalid, err)
 		}
+	}
+	if err := bucket.CheckWritable(target.URL); err != nil {
+		return nil, err
 	}
 	if target.URL, err = bucket.Abs(target.URL); err != nil {
 		return nil, err
@@ -96,7 +99,11 @@ func newWriter(ctx context.Context, s process.Resources, target Target) (*writer
 	if err != nil {
 		return nil, err
 	}
-	return &writer{resources: s, target: target, bucket: b, fresh: fresh}, shardfile.CheckFree(ctx, b)
+	err = shardfile.CheckFree(ctx, b)
+	if err == nil && !target.DryRun {
+		err = b.CheckCreate(ctx)
+	}
+	return &writer{resources: s, target: target, bucket: b, fresh: fresh}, err
 }
 
 // layout returns the manifest of the matrix that identity describes. precision
@@ -149,9 +156,6 @@ func (w *writer) write(ctx context.Context, shards *Shards) (*Result, error) {
 	if err := w.checkDiagonal(diagonal); err != nil {
 		return nil, w.fail(ctx, m, err, true)
 	}
-	if err := w.checkShards(ctx, m); err != nil {
-		return nil, w.fail(ctx, m, err, false)
-	}
 	if err := shardfile.Commit(ctx, w.bucket, m, diagonal, norms, w.labels); err != nil {
 		return nil, w.fail(ctx, m, err, false)
 	}
@@ -168,21 +172,6 @@ func (w *writer) checkDiagonal(diagonal []float64) error {
 		return fmt.Errorf("the whole diagonal is below %g, so this is the zero matrix or too small for float32: rescale it, or use --dtype float64", least)
 	}
 	return fault.CheckDiagonal(diagonal, false)
-}
-
-// checkShards makes sure that nobody removed a shard while the others were written.
-func (w *writer) checkShards(ctx context.Context, m *shardfile.Manifest) error {
-	sizes := map[string]int64{}
-	err := w.bucket.List(ctx, m.Dir(), func(o bucket.Info) error {
-		sizes[o.Key] = o.Size
-		return nil
-	})
-	for shard := 0; err == nil && shard < m.ShardCount(); shard++ {
-		if key := m.ShardKey(shard); sizes[key] != m.ShardBytes(shard) {
-			err = fmt.Errorf("%s was removed while the matrix was being built; run the command again", w.bucket.URL(key))
-		}
-	}
-	return err
 }
 
 func scratchDir(m *shardfile.Manifest) string { return shardfile.ScratchPrefix + m.ID + "/" }

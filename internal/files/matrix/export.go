@@ -32,6 +32,9 @@ func exportKeys(ctx context.Context, c *bucket.Client, url string, replace bool)
 	if err := CheckExportName(url); err != nil {
 		return nil, nil, err
 	}
+	if err := bucket.CheckWritable(url); err != nil {
+		return nil, nil, err
+	}
 	b, key, err := c.OpenFile(url)
 	if err != nil {
 		return nil, nil, err

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -65,11 +66,16 @@ func Open(ctx context.Context, s process.Resources, url string, read formats.Opt
 	if _, err := s.Spare(0); err != nil {
 		return nil, err
 	}
+	url, err := s.Client.Admit(url)
+	if err != nil {
+		return nil, err
+	}
 	m, err := OpenStored(ctx, s, url)
-	if errors.Is(err, ErrNoMatrix) {
+	if errors.Is(err, ErrNoMatrix) || errors.Is(err, bucket.ErrHidden) {
 		return openFile(ctx, s, url, read)
 	}
 	if err == nil && m.file != nil {
+		m.Warnings = m.file.Warnings()
 		err = m.file.CheckPins(ctx, s.Client)
 	}
 	if err == nil {
@@ -85,18 +91,45 @@ var ErrNoMatrix = fmt.Errorf("%s %w", shardfile.ManifestKey, bucket.ErrNotFound)
 func openBucket(s process.Resources, url string) (bucket.Bucket, error) {
 	url = strings.TrimSuffix(url, "/"+shardfile.ManifestKey)
 	if info, err := os.Stat(url); err == nil && !info.IsDir() {
-		return nil, fmt.Errorf("%s is a file, not a stored matrix (%w): name a directory or prefix that import, kernel or attach made", url, ErrNoMatrix)
+		return nil, errIsFile(url)
 	}
 	return s.Client.Open(url)
 }
 
+func errIsFile(url string) error {
+	return fmt.Errorf("%s is a file, not a stored matrix (%w): name a directory or prefix that import, kernel or attach made", url, ErrNoMatrix)
+}
+
+// isWebFile reports whether url names a file on a web server.
+func isWebFile(ctx context.Context, s process.Resources, url string) bool {
+	if !bucket.IsWeb(url) {
+		return false
+	}
+	b, key, err := s.Client.OpenFile(url)
+	if err == nil {
+		_, err = b.Stat(ctx, key)
+	}
+	return err == nil
+}
+
 // ReadManifest returns the bucket and the manifest of a stored or attached matrix.
-func ReadManifest(ctx context.Context, s process.Resources, url string) (b bucket.Bucket, m *shardfile.Manifest, err error) {
-	if b, err = openBucket(s, url); err != nil {
+func ReadManifest(ctx context.Context, s process.Resources, url string) (bucket.Bucket, *shardfile.Manifest, error) {
+	b, err := openBucket(s, url)
+	if err != nil {
 		return nil, nil, err
 	}
-	if m, err = shardfile.ReadManifest(ctx, b); errors.Is(err, bucket.ErrNotFound) {
+	// A web server may answer anything for a path below a file. So a name with an
+	// extension is first taken for a file, and any other once it has no manifest.
+	hasExtension := path.Ext(b.URL("")) != ""
+	if hasExtension && isWebFile(ctx, s, b.URL("")) {
+		return nil, nil, errIsFile(url)
+	}
+	m, err := shardfile.ReadManifest(ctx, b)
+	switch {
+	case errors.Is(err, bucket.ErrNotFound):
 		err = fmt.Errorf("no matrix at %s (%w): check the name, or finish the command that builds it", url, ErrNoMatrix)
+	case err != nil && !hasExtension && isWebFile(ctx, s, b.URL("")):
+		err = errIsFile(url)
 	}
 	return b, m, err
 }
@@ -149,7 +182,7 @@ func openFile(ctx context.Context, s process.Resources, url string, read formats
 	}
 	m := &Matrix{Manifest: file.Describe(), URL: url, Rows: file.Rows, Warnings: file.Warnings, Resources: s, file: raw}
 	m.vectors, m.Trace = fileVectors{raw.Diagonal, file.Labels}, floats.Sum(raw.Diagonal)
-	if bucket.IsS3(url) && m.Rows.Count() > 10_000 {
+	if bucket.IsRemote(url) && m.Rows.Count() > 10_000 {
 		m.Warnings = append(m.Warnings, "every job on this file first reads its scattered diagonal; gramstore attach stores that once")
 	}
 	m.source, err = raw.Blocks(s.Client, s.Limits())

@@ -27,7 +27,7 @@ func TestAcceptance(t *testing.T) {
 		}{
 			{"sizes", 1, acceptSizes}, {"ranges", 1, acceptRanges}, {"absent", 1, acceptAbsent},
 			{"versions", 1, acceptVersions}, {"checks", 1, acceptChecks}, {"bad bodies", 1, acceptBadBodies},
-			{"create", 8, acceptCreate}, {"list", 1, acceptList}, {"keys", 1, acceptKeys},
+			{"create", 8, acceptCreate}, {"broken create", 2, acceptBrokenCreate}, {"list", 1, acceptList}, {"keys", 1, acceptKeys},
 			{"cancel", 1, acceptCancel}, {"stream", 1, acceptStream}, {"walks", 1, acceptWalks},
 		} {
 			t.Run(tc.name, func(t *testing.T) {
@@ -38,7 +38,7 @@ func TestAcceptance(t *testing.T) {
 		}
 	}
 	t.Run("directory", func(t *testing.T) { suite(t, bucket.Config{}, t.TempDir()) })
-	s3test.Each(t, func(t *testing.T, s s3test.Server) { suite(t, s.Config(), s.URL("")) })
+	s3test.Every(t, func(t *testing.T, s s3test.Server) { suite(t, s.Config(), s.URL("")) })
 }
 
 func acceptSizes(t *testing.T, _ *bucket.Client, b bucket.Bucket) {
@@ -173,7 +173,7 @@ func acceptCreate(t *testing.T, _ *bucket.Client, b bucket.Bucket) {
 	errs := make([]error, 8)
 	var wg sync.WaitGroup
 	for i := range errs {
-		wg.Go(func() { errs[i] = b.Create(t.Context(), "d/k", random(100+i)) })
+		wg.Go(func() { errs[i] = bucket.CreateBytes(t.Context(), b, "d/k", random(100+i)) })
 	}
 	wg.Wait()
 	winner := slices.Index(errs, nil)
@@ -183,9 +183,30 @@ func acceptCreate(t *testing.T, _ *bucket.Client, b bucket.Bucket) {
 		}
 	}
 	wantObject(t, b, "d/k", random(100+winner))
-	wantError(t, b.Create(t.Context(), "d/k", random(100+winner)), bucket.ErrExists)
-	must(t, b.Create(t.Context(), "empty", nil))
+	wantError(t, bucket.CreateBytes(t.Context(), b, "d/k", random(100+winner)), bucket.ErrExists)
+	must(t, bucket.CreateBytes(t.Context(), b, "empty", nil))
 	if got := keys(t, b, ""); !slices.Equal(got, []string{"d/k", "empty"}) {
+		t.Errorf("List = %q", got)
+	}
+}
+
+// A Create that breaks off, however far it has come, changes nothing.
+func acceptBrokenCreate(t *testing.T, _ *bucket.Client, b bucket.Bucket) {
+	data := random(2 << 20)
+	must(t, bucket.CreateBytes(t.Context(), b, "old", data))
+	for _, written := range []int{0, len(data) / 2, len(data)} {
+		breaks := func(w io.Writer) error {
+			return errors.Join(writes(make([]byte, written))(w), errOwn)
+		}
+		if b.Create(t.Context(), "old", int64(len(data)), breaks) == nil {
+			t.Error("a second Create succeeded")
+		}
+		if err := b.Create(t.Context(), "new", int64(len(data)), breaks); !errors.Is(err, errOwn) {
+			t.Errorf("error = %v, want the body's own", err)
+		}
+	}
+	wantObject(t, b, "old", data)
+	if got := keys(t, b, ""); !slices.Equal(got, []string{"old"}) {
 		t.Errorf("List = %q", got)
 	}
 }
@@ -218,7 +239,7 @@ func acceptKeys(t *testing.T, c *bucket.Client, b bucket.Bucket) {
 	must(t, err)
 	wantObject(t, parent, key, []byte("x"))
 	for _, key := range []string{"", ".", "..", "../k", "a/../../k", "/k", "a//b", "a/"} {
-		wantError(t, b.Create(t.Context(), key, nil), nil, "invalid key")
+		wantError(t, bucket.CreateBytes(t.Context(), b, key, nil), nil, "invalid key")
 		wantError(t, b.Delete(t.Context(), key), nil, "invalid key")
 		_, err := b.Get(t.Context(), key, 1, nil)
 		wantError(t, err, nil, "invalid key")
@@ -241,7 +262,7 @@ func acceptCancel(t *testing.T, _ *bucket.Client, b bucket.Bucket) {
 	_, statErr := b.Stat(ctx, "k")
 	for _, err := range []error{
 		err, getErr, statErr, b.ReadAt(ctx, bucket.Range{Key: "k"}, make([]byte, 1)),
-		b.List(ctx, "", nil), b.Create(ctx, "new", nil), b.Delete(ctx, "k"),
+		b.List(ctx, "", nil), bucket.CreateBytes(ctx, b, "new", nil), b.Delete(ctx, "k"),
 	} {
 		wantError(t, err, context.Canceled)
 	}

@@ -1,10 +1,9 @@
 // Package bucket reads and writes named objects under a prefix of an
-// S3-compatible store or under a local directory.
+// S3-compatible store or under a local directory, and reads them from web servers.
 //
-// Keys are relative and slash-separated. A read fills its buffer or fails. A
-// write appears whole or not at all. Passing faults are retried inside the
-// call, so every error that comes out is final. All methods are safe for
-// concurrent use.
+// Keys are relative and slash-separated. A read fills its buffer or fails. Passing
+// faults are retried inside the call, so every error that comes out is final. All
+// methods are safe for concurrent use.
 package bucket
 
 import (
@@ -20,14 +19,19 @@ var (
 	ErrChanged  = errors.New("changed since it was pinned")
 	ErrShort    = errors.New("shorter than expected")
 	ErrTooLarge = errors.New("too large")
+	// ErrHidden is the refusal of a server that does not say whether the object
+	// exists, as AWS does not to those who may not list the bucket.
+	ErrHidden = errors.New("absent or forbidden")
+	// ErrNoListing says that the server cannot list objects, or will not.
+	ErrNoListing = errors.New("cannot be listed")
 )
 
 // Info describes one object.
 type Info struct {
 	Key  string
 	Size int64
-	// Version changes when the content does: the ETag of an S3 object, the
-	// size and modification time of a file.
+	// Version changes when the content does, as far as the server can tell; see
+	// [Pinned]. It is an ETag where there is one, and else a size and a time.
 	Version string
 }
 
@@ -63,20 +67,25 @@ type Reader interface {
 // Writer is the writing half of a Bucket.
 type Writer interface {
 	// Put streams exactly size bytes from body into key, replacing any object
-	// there. A retry calls body again from the start; an error of body's own is
-	// returned without a retry.
+	// there. body may be called again, and then writes the same from the start; an
+	// error of its own is returned without a retry. Some servers show a Put while it
+	// is under way, and remove the key if it breaks off.
 	Put(ctx context.Context, key string, size int64, body func(io.Writer) error) error
-	// Create writes key only if it is absent, and returns ErrExists otherwise.
-	Create(ctx context.Context, key string, data []byte) error
+	// Create is Put for a key that is absent. Of all who create one key, at most one
+	// succeeds, and the others get ErrExists. None of those touches the object,
+	// however late it runs, and wherever it is paused or killed.
+	Create(ctx context.Context, key string, size int64, body func(io.Writer) error) error
+	// CheckCreate fails if the store cannot give what Create promises.
+	CheckCreate(ctx context.Context) error
 	// Delete removes key. Deleting an absent key is not an error.
 	Delete(ctx context.Context, key string) error
 }
 
-// Bucket is a prefix of an object store, or a directory.
+// Bucket is a prefix of an object store or a web server, or a directory.
 type Bucket interface {
 	Reader
 	Writer
 	// URL returns the full name of key (of the bucket itself for ""), as
-	// s3://bucket/prefix/key or an absolute path.
+	// s3://bucket/prefix/key, https://host/path/key or an absolute path. It holds no secret.
 	URL(key string) string
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path"
 	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,6 +19,13 @@ type Config struct {
 	// InstanceRole takes credentials from the machine's or container's role.
 	InstanceRole                       bool
 	AccessKey, SecretKey, SessionToken string
+	// RequesterPays accepts the charges of a bucket that bills its readers.
+	RequesterPays bool
+	// SoleWriter promises that nobody else writes the same keys. Create then makes
+	// a plain upload where the server has no conditional one.
+	SoleWriter bool
+	// TempDir holds the files of web servers that ignore Range.
+	TempDir string
 	// Concurrency is the most requests in flight. The default is 64. Calls of Put
 	// are bounded apart from the rest, so that their bodies can read.
 	Concurrency int
@@ -78,8 +86,9 @@ type Client struct {
 	config Config
 	count  counters
 
-	mu sync.Mutex
-	s3 *service // nil until an s3:// URL is opened
+	mu  sync.Mutex
+	s3  *service // nil until an s3:// URL is opened
+	web *web     // nil until an http:// or https:// URL is named
 }
 
 // NewClient returns a client. It does no I/O.
@@ -87,44 +96,68 @@ func NewClient(config Config) *Client {
 	return &Client{config: config.withDefaults()}
 }
 
-// Open returns the bucket at s3://bucket[/prefix] or in a local directory, which
-// the first write creates. It sends no request.
+// Open returns the bucket at s3://bucket[/prefix], at an http:// or https:// URL,
+// or in a local directory, which the first write creates. It sends no request.
 func (c *Client) Open(url string) (Bucket, error) {
-	url, err := Abs(url)
+	url, err := c.locate(url)
 	if err != nil {
 		return nil, err
 	}
-	if !IsS3(url) {
+	switch {
+	case IsWeb(url):
+		return c.webSide().open(url), nil
+	case !IsS3(url):
 		return &dir{root: url, count: &c.count}, nil
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.s3 == nil {
-		if c.s3, err = newService(c.config, &c.count); err != nil {
-			return nil, fmt.Errorf("%s: %w", url, err)
-		}
+	s, err := c.s3Side()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", url, err)
 	}
-	name, prefix := splitS3(url)
-	if prefix != "" {
-		prefix += "/"
-	}
-	return &s3Bucket{service: c.s3, name: name, prefix: prefix}, nil
+	return s.open(splitS3(url))
 }
 
 // OpenFile returns the bucket that holds the object at url, and its key there.
 func (c *Client) OpenFile(url string) (b Bucket, key string, err error) {
-	if url, err = Abs(url); err != nil {
+	url, err = c.locate(url)
+	if err != nil {
 		return nil, "", err
 	}
 	parent, key := filepath.Split(url)
-	if IsS3(url) {
+	if IsRemote(url) {
 		parent, key = path.Split(url)
 	}
-	if key == "" || parent == s3Scheme {
+	if key == "" || strings.HasSuffix(parent, "://") {
 		return nil, "", fmt.Errorf("%s names no file: add the file's name after it", url)
 	}
 	b, err = c.Open(parent)
 	return b, key, err
+}
+
+// locate returns the canonical form of url, and keeps its query.
+func (c *Client) locate(url string) (string, error) {
+	url, err := c.Admit(url)
+	if err != nil {
+		return "", err
+	}
+	return Abs(url)
+}
+
+func (c *Client) s3Side() (s *service, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.s3 == nil {
+		c.s3, err = newService(c.config, &c.count)
+	}
+	return c.s3, err
+}
+
+func (c *Client) webSide() *web {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.web == nil {
+		c.web = newWeb(c.config, &c.count)
+	}
+	return c.web
 }
 
 // Stats returns the counts so far.
@@ -139,12 +172,15 @@ func (c *Client) Stats() Stats {
 	}
 }
 
-// Close drops the idle connections. Once all calls have returned, it leaves no
+// Close drops the idle connections and any downloads. Once all calls have returned, it leaves no
 // goroutine behind.
 func (c *Client) Close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.s3 != nil {
 		c.s3.close()
+	}
+	if c.web != nil {
+		c.web.close()
 	}
 }

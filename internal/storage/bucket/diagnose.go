@@ -29,6 +29,14 @@ type refusal struct {
 func (r refusal) Error() string { return r.cause.Error() }
 func (r refusal) Unwrap() error { return r.cause }
 
+// marked is an error that also matches one of the package's, in its own words.
+type marked struct {
+	error
+	kind error
+}
+
+func (m marked) Unwrap() []error { return []error{m.error, m.kind} }
+
 // replyOf returns the server's reply if err is one, and the zero reply if not.
 func replyOf(err error) minio.ErrorResponse {
 	if _, settled := errors.AsType[final](err); settled {
@@ -104,10 +112,12 @@ func (s *service) replyHint(reply minio.ErrorResponse) string {
 	switch {
 	case reply.StatusCode == http.StatusInsufficientStorage:
 		return "free some space on the server, or write somewhere else"
-	case reply.Region != "" && s.region != "" && reply.Region != s.region:
-		return fmt.Sprintf("the region is set to %s, so pass --region %s", s.region, oneLine(reply.Region))
+	case reply.Region != "" && reply.Region != s.region && reply.StatusCode != http.StatusForbidden:
+		return fmt.Sprintf("the server puts the bucket in %s, so pass that region's --endpoint", oneLine(reply.Region))
 	case reply.Code == "AuthorizationHeaderMalformed" || reply.Code == "InvalidRegion" || reply.StatusCode/100 == 3:
 		return "pass the bucket's region with --region"
+	case reply.StatusCode == http.StatusForbidden && !s.requesterPays:
+		return "use credentials with the permissions in docs/s3.md, or add --requester-pays if the bucket charges its readers"
 	case reply.StatusCode == http.StatusForbidden:
 		return "use credentials with the permissions in docs/s3.md"
 	}
@@ -115,7 +125,7 @@ func (s *service) replyHint(reply minio.ErrorResponse) string {
 }
 
 // worded turns a reply of the server into one line without secrets.
-func (s *service) worded(err error) error {
+func (s *link) worded(err error) error {
 	reply, ok := err.(minio.ErrorResponse) //nolint:errorlint // a wrapped reply is a caller's error
 	if !ok {
 		return err

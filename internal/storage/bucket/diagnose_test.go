@@ -25,7 +25,7 @@ func wantRefusals(t *testing.T, config bucket.Config, url string, phrases ...str
 	_, getErr := b.Get(ctx, "k", 1, nil)
 	for _, err := range []error{
 		statErr, getErr, b.ReadAt(ctx, bucket.Range{Key: "k"}, make([]byte, 1)), b.List(ctx, "k", nil),
-		b.Put(ctx, "k", 8<<20, writes(make([]byte, 8<<20))), b.Create(ctx, "k", []byte("x")), b.Delete(ctx, "k"),
+		b.Put(ctx, "k", 8<<20, writes(make([]byte, 8<<20))), bucket.CreateBytes(ctx, b, "k", []byte("x")), b.Delete(ctx, "k"),
 	} {
 		wantError(t, err, nil, append(phrases, b.URL("k"), config.Endpoint, "credentials: ")...)
 		if errors.Is(err, bucket.ErrNotFound) || (config.SecretKey != "" && strings.Contains(err.Error(), config.SecretKey)) {
@@ -59,7 +59,7 @@ func TestPermanentReplies(t *testing.T) {
 		status           int
 		code, more, want string
 	}{
-		{400, "AuthorizationHeaderMalformed", "<Region>eu-west-2</Region>", "--region eu-west-2"},
+		{400, "AuthorizationHeaderMalformed", "<Region>eu-west-2</Region>", "puts the bucket in eu-west-2"},
 		{301, "PermanentRedirect", "", "--region"},
 		{403, "AccessDenied", "<Message>two\nlines with the-secret-key</Message>", "permissions"},
 		{507, "XMinioStorageFull", "", "free some space"},

@@ -39,7 +39,7 @@ func TestPutRacesWithPrune(t *testing.T) {
 		g.Go(func() (err error) {
 			key := "a/b/" + strconv.Itoa(i)
 			for n := 0; n < 30 && err == nil; n++ {
-				if err = b.Create(t.Context(), key, nil); err == nil {
+				if err = bucket.CreateBytes(t.Context(), b, key, nil); err == nil {
 					err = b.Delete(t.Context(), key)
 				}
 			}
@@ -56,7 +56,7 @@ func TestTouchedFileHasChanged(t *testing.T) {
 	must(t, err)
 	must(t, os.Chtimes(b.URL("k"), time.Time{}, time.Unix(1e9, 0)))
 	wantError(t, b.ReadAt(t.Context(), bucket.Range{Key: "k", Version: info.Version}, make([]byte, 1)), bucket.ErrChanged)
-	wantError(t, b.Create(t.Context(), "k/below", nil), nil, b.URL("k/below"))
+	wantError(t, bucket.CreateBytes(t.Context(), b, "k/below", nil), nil, b.URL("k/below"))
 }
 
 func TestURLs(t *testing.T) {

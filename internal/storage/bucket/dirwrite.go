@@ -17,8 +17,8 @@ import (
 
 const tempPrefix = ".gramstore-tmp-"
 
-// IsTemp reports whether key names the temporary file of a write to a directory.
-// One that outlasts its writer was left by a killed process, and may be deleted.
+// IsTemp reports whether key names a working object of a write. One that
+// outlasts its writer was left by a killed process, and may be deleted.
 func IsTemp(key string) bool { return strings.HasPrefix(path.Base(key), tempPrefix) }
 
 func (d *dir) Put(ctx context.Context, key string, size int64, body func(io.Writer) error) error {
@@ -27,8 +27,10 @@ func (d *dir) Put(ctx context.Context, key string, size int64, body func(io.Writ
 	})
 }
 
-func (d *dir) Create(ctx context.Context, key string, data []byte) error {
-	return d.write(ctx, key, int64(len(data)), writeBytes(data), func(temp, name string) error {
+func (d *dir) CheckCreate(context.Context) error { return nil }
+
+func (d *dir) Create(ctx context.Context, key string, size int64, body func(io.Writer) error) error {
+	return d.write(ctx, key, size, body, func(temp, name string) error {
 		err := os.Link(temp, name)
 		if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, fs.ErrPermission) || (err != nil && runtime.GOOS == "windows") {
 			err = renameIfAbsent(temp, name) // FAT, and many FUSE and SMB mounts, have no links

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -254,16 +255,19 @@ func TestPutRetries(t *testing.T) {
 	}
 }
 
+// streamed is the size of a body that is sent as it is produced.
+const streamed = 300 << 10
+
 func TestSlowBodyIsNoStall(t *testing.T) {
 	s := s3test.Fake(t)
 	config := s.Config()
 	config.Retry.StallTimeout = 200 * time.Millisecond
 	_, b := open(t, config, s.URL(""))
-	must(t, b.Put(t.Context(), "k", 1, func(w io.Writer) error {
+	must(t, b.Put(t.Context(), "k", streamed, func(w io.Writer) error {
 		time.Sleep(400 * time.Millisecond)
-		return writes([]byte("x"))(w)
+		return writes(random(streamed))(w)
 	}))
-	wantObject(t, b, "k", []byte("x"))
+	wantObject(t, b, "k", random(streamed))
 }
 
 func TestMultipart(t *testing.T) {
@@ -301,17 +305,18 @@ func TestMultipart(t *testing.T) {
 }
 
 func TestCreateAfterALostReply(t *testing.T) {
-	s3test.Each(t, func(t *testing.T, s s3test.Server) {
+	s3test.Every(t, func(t *testing.T, s s3test.Server) {
 		p := startProxy(t, s, proxy.Options{StallFor: time.Millisecond})
 		_, b := open(t, quick(s, p.URL), s.URL(""))
+		must(t, b.CheckCreate(t.Context()))
 		for _, fault := range []proxy.Fault{proxy.Cut, proxy.Stall, proxy.Reset, proxy.SlowDown} {
 			key := string(fault)
 			p.InjectOn(http.MethodPut, fault)
 			p.InjectOn(http.MethodHead, fault)
-			must(t, b.Create(t.Context(), key, []byte("mine")))
+			must(t, bucket.CreateBytes(t.Context(), b, key, []byte("mine")))
 			for _, rival := range []string{"mine", "ours", "theirs"} { // equal bytes lose too
 				p.InjectOn(http.MethodPut, fault)
-				wantError(t, b.Create(t.Context(), key, []byte(rival)), bucket.ErrExists)
+				wantError(t, bucket.CreateBytes(t.Context(), b, key, []byte(rival)), bucket.ErrExists)
 			}
 			wantObject(t, b, key, []byte("mine"))
 		}
@@ -322,13 +327,13 @@ func TestCreateRetriesAConflict(t *testing.T) {
 	s := s3test.Fake(t)
 	var tries atomic.Int64
 	_, b := open(t, quick(s, intercept(t, s, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if tries.Add(1) == 1 {
+		if strings.HasSuffix(r.URL.Path, "/k") && tries.Add(1) == 1 {
 			refuse(w, 409, "ConditionalRequestConflict", "")
 			return
 		}
 		next.ServeHTTP(w, r)
 	})), s.URL(""))
-	must(t, b.Create(t.Context(), "k", []byte("mine")))
+	must(t, bucket.CreateBytes(t.Context(), b, "k", []byte("mine")))
 	wantObject(t, b, "k", []byte("mine"))
 }
 
@@ -340,11 +345,11 @@ func TestLongBodyKeepsItsRetries(t *testing.T) {
 	_, b := open(t, config, s.URL(""))
 	p.InjectOn(http.MethodPut, proxy.Cut, proxy.Cut)
 	calls := 0
-	must(t, b.Put(t.Context(), "k", 1, func(w io.Writer) error {
+	must(t, b.Put(t.Context(), "k", streamed, func(w io.Writer) error {
 		if calls++; calls == 2 {
 			time.Sleep(config.Retry.Deadline)
 		}
-		return writes([]byte("x"))(w)
+		return writes(random(streamed))(w)
 	}))
-	wantObject(t, b, "k", []byte("x"))
+	wantObject(t, b, "k", random(streamed))
 }

@@ -1,14 +1,13 @@
 package bucket
 
-import (
-	"context"
-	"io"
-)
+import "context"
 
 // PutBytes is Put for data that is in memory.
 func PutBytes(ctx context.Context, b Writer, key string, data []byte) error {
-	return b.Put(ctx, key, int64(len(data)), func(w io.Writer) error {
-		_, err := w.Write(data)
-		return err
-	})
+	return b.Put(ctx, key, int64(len(data)), writeBytes(data))
+}
+
+// CreateBytes is Create for data that is in memory.
+func CreateBytes(ctx context.Context, b Writer, key string, data []byte) error {
+	return b.Create(ctx, key, int64(len(data)), writeBytes(data))
 }

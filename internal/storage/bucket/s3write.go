@@ -1,11 +1,9 @@
 package bucket
 
 import (
-	"bufio"
 	"bytes"
 	"context"
 	"crypto/md5"
-	"crypto/rand"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -14,60 +12,162 @@ import (
 	"time"
 
 	"github.com/minio/minio-go/v7"
-
-	"github.com/gramstore/gramstore/internal/base/guard"
 )
 
-const maxParts = 10_000
+const (
+	maxParts = 10_000
+	// smallBody is the size up to which a body is produced before its request
+	// begins. It then cannot break the upload off, and its MD5 costs nothing.
+	smallBody = 256 << 10
+)
+
+// upload is one call of Put or Create.
+type upload struct {
+	key     string
+	size    int64
+	body    func(io.Writer) error
+	options minio.PutObjectOptions
+	working time.Duration // spent in body, which must not use up the time for retries
+}
+
+// write runs send on the upload of a body.
+func (b *s3Bucket) write(ctx context.Context, key string, size int64, body func(io.Writer) error, send func(*upload) error) error {
+	var u *upload
+	return b.do(ctx, "write", key, func() (err error) {
+		if u == nil {
+			u, err = newUpload(ctx, key, size, body)
+		}
+		if err != nil {
+			return final{err}
+		}
+		return send(u)
+	})
+}
+
+func newUpload(ctx context.Context, key string, size int64, body func(io.Writer) error) (*upload, error) {
+	if size < 0 {
+		return nil, fmt.Errorf("size %d is negative", size)
+	}
+	if size <= smallBody {
+		held := bytes.NewBuffer(make([]byte, 0, size))
+		if err := writeExactly(ctx, held, size, body); err != nil {
+			return nil, err
+		}
+		return heldUpload(key, held.Bytes()), nil
+	}
+	u := &upload{key: key, size: size}
+	u.body = func(w io.Writer) error {
+		defer func(start time.Time) { u.working += time.Since(start) }(time.Now())
+		return body(w)
+	}
+	return u, nil
+}
+
+func heldUpload(key string, data []byte) *upload {
+	return &upload{key: key, size: int64(len(data)), body: writeBytes(data)}
+}
 
 func (b *s3Bucket) Put(ctx context.Context, key string, size int64, body func(io.Writer) error) error {
-	return b.do(ctx, "write", key, func(object string) error {
-		if size < 0 {
-			return final{fmt.Errorf("size %d is negative", size)}
+	return b.write(ctx, key, size, body, func(u *upload) error { return b.put(ctx, u) })
+}
+
+// put uploads, with retries.
+func (b *s3Bucket) put(ctx context.Context, u *upload) error {
+	return b.retryExcusing(ctx, &u.working, func() error {
+		if u.size > b.singleLimit {
+			return b.putParts(ctx, u)
 		}
-		var working time.Duration // a long body must not use up the time for retries
-		timed := func(w io.Writer) error {
-			defer func(start time.Time) { working += time.Since(start) }(time.Now())
-			return body(w)
-		}
-		return b.retryExcusing(ctx, &working, func() error {
-			if size > b.singleLimit {
-				return b.putParts(ctx, object, size, timed)
-			}
-			return b.try(ctx, b.uploads, func(tryCtx context.Context) error {
-				return pipe(ctx, size, timed, func(r io.Reader) error {
-					_, err := b.core.PutObject(tryCtx, b.name, object, r, size, "", "", minio.PutObjectOptions{DisableContentSha256: true})
-					return err
-				})
-			})
+		return b.putWhole(ctx, u)
+	})
+}
+
+// putWhole makes one PUT.
+func (b *s3Bucket) putWhole(ctx context.Context, u *upload) error {
+	sums, err := b.digests(ctx, u, max(u.size, 1))
+	if err != nil {
+		return err
+	}
+	options := u.options
+	options.DisableContentSha256 = true
+	return b.try(ctx, b.uploads, func(tryCtx context.Context) error {
+		return pipe(ctx, u.size, u.body, func(r io.Reader) error {
+			_, err := b.core().PutObject(tryCtx, b.name, b.prefix+u.key, r, u.size, sums[0], "", options)
+			return err
 		})
 	})
 }
 
-// putParts makes one whole multipart upload, or aborts it. Nothing is buffered,
-// so a part that fails fails them all.
-func (b *s3Bucket) putParts(ctx context.Context, object string, size int64, body func(io.Writer) error) (err error) {
-	var id string
-	err = b.try(ctx, b.requests, func(ctx context.Context) (err error) {
-		id, err = b.core.NewMultipartUpload(ctx, b.name, object, minio.PutObjectOptions{})
-		return err
+// digests returns the Content-MD5 of each part, or "" where none is to be sent. The
+// header precedes the body, so this takes a run of the body of its own.
+func (b *s3Bucket) digests(ctx context.Context, u *upload, partSize int64) ([]string, error) {
+	sums := make([]string, max(1, (u.size+partSize-1)/partSize))
+	wanted := b.access.Load().digests || u.size <= smallBody && !b.isDirectory()
+	if !wanted {
+		return sums, nil
+	}
+	err := pipe(ctx, u.size, u.body, func(r io.Reader) error {
+		for k := range sums {
+			h := md5.New()
+			if _, err := io.Copy(h, io.LimitReader(r, partSize)); err != nil {
+				return err
+			}
+			sums[k] = base64.StdEncoding.EncodeToString(h.Sum(nil))
+		}
+		return nil
 	})
+	return sums, err
+}
+
+// putParts makes one whole multipart upload, or aborts it.
+func (b *s3Bucket) putParts(ctx context.Context, u *upload) error {
+	id, err := b.beginParts(ctx, u)
 	if err != nil {
 		return err
 	}
-	defer func() {
-		if err != nil {
-			b.abortParts(ctx, object, id)
-		}
-	}()
-	var parts []minio.CompletePart
-	partSize := max(b.partSize, size/maxParts+1)
-	err = pipe(ctx, size, body, func(r io.Reader) error {
-		for left := size; left > 0; left -= partSize {
-			n := min(left, partSize)
+	parts, err := b.sendParts(ctx, u, id)
+	if err == nil {
+		err = b.completeParts(ctx, u, id, parts)
+	}
+	if err != nil {
+		ctx, cancel := lastMoment(ctx)
+		defer cancel()
+		_ = b.abortParts(ctx, u.key, id) // its failure matters less than the one that led here
+	}
+	return err
+}
+
+// lastMoment gives cleaning up a second, if ctx has ended.
+func lastMoment(ctx context.Context) (context.Context, context.CancelFunc) {
+	if ctx.Err() == nil {
+		return ctx, func() {}
+	}
+	return context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+}
+
+func (b *s3Bucket) beginParts(ctx context.Context, u *upload) (id string, err error) {
+	err = b.call(ctx, func(ctx context.Context) (err error) {
+		id, err = b.core().NewMultipartUpload(ctx, b.name, b.prefix+u.key, minio.PutObjectOptions{UserMetadata: u.options.UserMetadata})
+		return err
+	})
+	return id, err
+}
+
+// sendParts buffers nothing, so a part that fails fails them all.
+func (b *s3Bucket) sendParts(ctx context.Context, u *upload, id string) (parts []minio.CompletePart, err error) {
+	partSize := u.size
+	if u.size > b.singleLimit {
+		partSize = max(b.partSize, u.size/maxParts+1)
+	}
+	sums, err := b.digests(ctx, u, partSize)
+	if err != nil {
+		return nil, err
+	}
+	err = pipe(ctx, u.size, u.body, func(r io.Reader) error {
+		for k, sum := range sums {
+			n := min(u.size-int64(k)*partSize, partSize)
 			err := b.try(ctx, b.uploads, func(ctx context.Context) error {
-				part, err := b.core.PutObjectPart(ctx, b.name, object, id, len(parts)+1, io.LimitReader(r, n), n,
-					minio.PutObjectPartOptions{DisableContentSha256: true})
+				part, err := b.core().PutObjectPart(ctx, b.name, b.prefix+u.key, id, k+1, io.LimitReader(r, n), n,
+					minio.PutObjectPartOptions{Md5Base64: sum, DisableContentSha256: true})
 				parts = append(parts, minio.CompletePart{PartNumber: part.PartNumber, ETag: part.ETag})
 				return err
 			})
@@ -77,123 +177,71 @@ func (b *s3Bucket) putParts(ctx context.Context, object string, size int64, body
 		}
 		return nil
 	})
-	if err != nil {
-		return err
-	}
+	return parts, err
+}
+
+// completeParts makes one request.
+func (b *s3Bucket) completeParts(ctx context.Context, u *upload, id string, parts []minio.CompletePart) error {
 	return b.try(ctx, b.requests, func(ctx context.Context) error {
-		_, err := b.core.CompleteMultipartUpload(ctx, b.name, object, id, parts, minio.PutObjectOptions{})
+		_, err := b.core().CompleteMultipartUpload(ctx, b.name, b.prefix+u.key, id, parts, minio.PutObjectOptions{})
 		return err
 	})
 }
 
-// abortParts discards an upload's parts. It gets a moment even after ctx ends.
-// Its own failure matters less than the one that led here.
-func (b *s3Bucket) abortParts(ctx context.Context, object, id string) {
-	if ctx.Err() != nil {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-		defer cancel()
-	}
-	_ = b.call(ctx, func(ctx context.Context) error { return b.core.AbortMultipartUpload(ctx, b.name, object, id) })
+// errNoUpload says that an upload was aborted before, or is past aborting.
+var errNoUpload = errors.New("the upload is no longer open")
+
+func (b *s3Bucket) abortParts(ctx context.Context, key, id string) error {
+	return b.call(ctx, func(ctx context.Context) error {
+		err := b.core().AbortMultipartUpload(ctx, b.name, b.prefix+key, id)
+		if replyOf(err).Code == "NoSuchUpload" {
+			return final{errNoUpload}
+		}
+		return err
+	})
 }
 
-var errUploadEnded = errors.New("the upload has ended")
-
-// pipe runs body, and send on what it writes. The last byte reaches send only
-// after body has succeeded, so no server can complete the object before that.
-func pipe(ctx context.Context, size int64, body func(io.Writer) error, send func(io.Reader) error) error {
-	r, w := io.Pipe()
-	defer w.CloseWithError(errUploadEnded) // should body panic
-	sent := make(chan error, 1)
-	go func() {
-		defer r.CloseWithError(errUploadEnded)
-		gate := &lastByteGate{r: r, left: size}
-		if size == 0 {
-			if err := gate.wait(); err != nil {
-				sent <- err
-				return
+// Delete ends the upload behind a claim as well, which frees its parts.
+func (b *s3Bucket) Delete(ctx context.Context, key string) error {
+	return b.do(ctx, "delete", key, func() error {
+		if isClaim(key) {
+			if _, err := b.abortClaimed(ctx, key); err != nil {
+				return err
 			}
 		}
-		sent <- guard.Do(func() error { return send(gate) })
-	}()
-	buffered := bufio.NewWriterSize(w, 32<<10) // gathers small writes, and passes large ones
-	err := writeExactly(ctx, buffered, size, body)
-	if err == nil {
-		err = buffered.Flush()
-	}
-	if err == nil {
-		w.Close()
-		return <-sent
-	}
-	w.CloseWithError(errUploadEnded)
-	sendErr := <-sent
-	if !errors.Is(err, errUploadEnded) {
-		return final{err}
-	}
-	if sendErr == nil {
-		return errors.New("the server replied before the upload was complete")
-	}
-	return sendErr
+		return b.remove(ctx, key)
+	})
 }
 
-// lastByteGate withholds the read that completes its count until r has ended well.
-type lastByteGate struct {
-	r    io.Reader
-	left int64
-}
-
-func (g *lastByteGate) Read(p []byte) (int, error) {
-	n, err := g.r.Read(p)
-	if g.left -= int64(n); g.left == 0 && n > 0 {
-		if err := g.wait(); err != nil {
-			return 0, err
+func (b *s3Bucket) remove(ctx context.Context, key string) error {
+	send := func(ctx context.Context) error {
+		err := b.core().RemoveObject(ctx, b.name, b.prefix+key, minio.RemoveObjectOptions{})
+		if err == nil && leftMarker(replyHeader(ctx)) {
+			b.versioned.Store(true)
 		}
+		return err
 	}
-	return n, err
-}
-
-func (g *lastByteGate) wait() error {
-	_, err := io.Copy(io.Discard, g.r)
+	err := b.retry(ctx, func() error {
+		err := b.try(ctx, b.requests, send)
+		if replyOf(err).Code != "InternalError" {
+			return err
+		}
+		// rclone fails so on the name of a folder, which is no object.
+		if _, _, absence := b.head(ctx, key); missing(absence) {
+			return absence
+		}
+		return err
+	})
+	if missing(err) {
+		return nil
+	}
 	return err
 }
 
-// writerHeader holds a random name of the Create that stored an object.
-const writerHeader = "X-Amz-Meta-Gramstore-Writer"
+func missing(err error) bool { return replyOf(err).Code == "NoSuchKey" }
 
-// Create may be refused because of its own earlier try, whose reply was lost. The
-// stored name tells that from a rival's write, even one of the same bytes.
-func (b *s3Bucket) Create(ctx context.Context, key string, data []byte) error {
-	return b.do(ctx, "write", key, func(object string) error {
-		me := rand.Text()
-		opts := minio.PutObjectOptions{DisableContentSha256: true, UserMetadata: map[string]string{writerHeader: me}}
-		opts.SetMatchETagExcept("*")
-		sum := md5.Sum(data)
-		err := b.call(ctx, func(ctx context.Context) error {
-			_, err := b.core.PutObject(ctx, b.name, object, bytes.NewReader(data), int64(len(data)),
-				base64.StdEncoding.EncodeToString(sum[:]), "", opts)
-			return err
-		})
-		if replyOf(err).StatusCode != http.StatusPreconditionFailed {
-			return err
-		}
-		return b.call(ctx, func(ctx context.Context) error {
-			stored, err := b.core.StatObject(ctx, b.name, object, minio.StatObjectOptions{})
-			if replyOf(err).StatusCode == http.StatusNotFound || (err == nil && stored.Metadata.Get(writerHeader) != me) {
-				return final{ErrExists}
-			}
-			return err
-		})
-	})
-}
-
-func (b *s3Bucket) Delete(ctx context.Context, key string) error {
-	return b.do(ctx, "delete", key, func(object string) error {
-		err := b.call(ctx, func(ctx context.Context) error {
-			return b.core.RemoveObject(ctx, b.name, object, minio.RemoveObjectOptions{})
-		})
-		if replyOf(err).Code == "NoSuchKey" {
-			return nil
-		}
-		return err
-	})
+// leftMarker reports whether the reply to a delete says that the object was only hidden.
+func leftMarker(h http.Header) bool {
+	version := h.Get("X-Amz-Version-Id")
+	return h.Get("X-Amz-Delete-Marker") == "true" || version != "" && version != "null"
 }

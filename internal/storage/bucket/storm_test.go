@@ -33,7 +33,7 @@ func lifeCycle(ctx context.Context, b bucket.Bucket, dir string, data []byte) er
 	}
 	results := make(chan error, 2)
 	for range 2 {
-		go func() { results <- b.Create(ctx, lock, []byte("same")) }()
+		go func() { results <- bucket.CreateBytes(ctx, b, lock, []byte("same")) }()
 	}
 	if x, y := <-results, <-results; (x == nil) == (y == nil) || !errors.Is(errors.Join(x, y), bucket.ErrExists) {
 		return fmt.Errorf("want one winner: %w", errors.Join(x, y, errOwn))

@@ -1,20 +1,13 @@
 package bucket
 
 import (
-	"bytes"
 	"context"
-	"encoding/xml"
-	"fmt"
-	"hash/crc32"
 	"io"
 	"net"
 	"net/http"
 	"net/http/httptrace"
-	"slices"
 	"sync/atomic"
 	"time"
-
-	"github.com/minio/minio-go/v7"
 )
 
 func newHTTPTransport(concurrency int) *http.Transport {
@@ -35,11 +28,17 @@ type exchange struct {
 	abort    context.CancelCauseFunc
 	watchdog *time.Timer // aborts unless it is reset within patience
 	patience time.Duration
+	header   http.Header // of the latest reply, as the server sent it
 }
 
 type exchangeKey struct{}
 
 func (x *exchange) progress() { x.watchdog.Reset(x.patience) }
+
+// replyHeader returns the header of the latest reply in the exchange that ctx carries.
+func replyHeader(ctx context.Context) http.Header {
+	return ctx.Value(exchangeKey{}).(*exchange).header
+}
 
 // unwatched runs f, which is the caller's own work and no stall, within the
 // exchange that ctx carries.
@@ -57,12 +56,19 @@ type transport struct {
 	base     *http.Transport
 	count    *counters
 	answered atomic.Bool // whether the server has ever replied
+	// amend, if set, returns the request to send in place of the given one.
+	amend func(*http.Request) *http.Request
+	// screen, if set, returns the error of a reply that ends the exchange, and closes it.
+	screen func(*http.Response) error
 }
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	x, ok := req.Context().Value(exchangeKey{}).(*exchange)
 	if !ok {
 		return t.base.RoundTrip(req)
+	}
+	if t.amend != nil {
+		req = t.amend(req)
 	}
 	requests, received := &t.count.writes, (*atomic.Int64)(nil)
 	if req.Method == http.MethodGet || req.Method == http.MethodHead {
@@ -92,38 +98,15 @@ func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	t.answered.Store(true)
 	x.progress()
 	resp.Body = &responseBody{ReadCloser: resp.Body, x: x, count: received}
-	if err := screen(resp); err != nil {
+	x.header = resp.Header
+	if t.screen == nil {
+		return resp, nil
+	}
+	if err := t.screen(resp); err != nil {
 		x.abort(err)
 		return nil, err
 	}
 	return resp, nil
-}
-
-// screen returns the error of a reply that minio-go must not see, and closes it:
-// a passing fault, or a 404 whose body does not say what is missing. minio-go
-// would take the latter for a missing key, which a caller may fill with zeros.
-func screen(resp *http.Response) error {
-	if !passingStatus(resp.StatusCode) && resp.StatusCode != http.StatusNotFound {
-		return nil
-	}
-	body, readErr := io.ReadAll(io.LimitReader(resp.Body, 64<<10))
-	resp.Body.Close()
-	var reply minio.ErrorResponse
-	parseErr := xml.Unmarshal(body, &reply)
-	reply.StatusCode = resp.StatusCode
-	switch {
-	case resp.StatusCode != http.StatusNotFound:
-		return reply
-	case readErr != nil:
-		return fmt.Errorf("the reply broke off: %w", readErr)
-	case len(body) == 0, parseErr == nil && slices.Contains([]string{"NoSuchKey", "NoSuchBucket", "NoSuchUpload"}, reply.Code):
-		resp.Body = io.NopCloser(bytes.NewReader(body))
-		return nil
-	}
-	return damaged{refusal{
-		fmt.Errorf("%s, in a reply that names no missing key or bucket", oneLine("404 "+reply.Code)),
-		"check that the endpoint is that of an S3 service",
-	}, crc32.ChecksumIEEE([]byte(reply.Code))}
 }
 
 type responseBody struct {
@@ -141,6 +124,9 @@ func (b *responseBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// uploadPatience is how many stall timeouts the reply to an upload may take.
+const uploadPatience = 4
+
 type requestBody struct {
 	io.ReadCloser
 	x     *exchange
@@ -157,7 +143,7 @@ func (b *requestBody) Read(p []byte) (int, error) {
 	if b.left -= int64(n); b.left > 0 {
 		b.x.progress()
 	} else {
-		b.x.watchdog.Reset(4 * b.x.patience)
+		b.x.watchdog.Reset(uploadPatience * b.x.patience)
 	}
 	return n, err
 }

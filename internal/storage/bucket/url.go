@@ -17,16 +17,22 @@ func IsS3(url string) bool {
 	return len(url) >= len(s3Scheme) && strings.EqualFold(url[:len(s3Scheme)], s3Scheme)
 }
 
-// Join appends slash-separated elements to an s3:// URL or a local path.
+// IsRemote reports whether url is on a server, and not a local path.
+func IsRemote(url string) bool { return IsS3(url) || IsWeb(url) }
+
+// Join appends slash-separated elements to a URL or a local path.
 func Join(url string, elem ...string) string {
+	if IsWeb(url) {
+		return joinWeb(url, path.Join(elem...))
+	}
 	if IsS3(url) {
 		return s3Scheme + path.Join(append([]string{url[len(s3Scheme):]}, elem...)...)
 	}
 	return filepath.Join(append([]string{url}, elem...)...)
 }
 
-// Abs returns the canonical form of url: s3://bucket/prefix with no trailing
-// slash, or an absolute path. It refuses any other scheme.
+// Abs returns the canonical form of url: s3://bucket/prefix or https://host/path,
+// with no trailing slash and no query, or an absolute path. It refuses other schemes.
 func Abs(url string) (string, error) {
 	if url == "" {
 		return "", errors.New("the location is empty: give s3://bucket/prefix or a local path")
@@ -41,9 +47,13 @@ func Abs(url string) (string, error) {
 		}
 		return Join(s3Scheme+name, prefix), nil
 	}
+	if IsWeb(url) {
+		bare, _, err := splitWeb(url)
+		return bare, err
+	}
 	// A single letter is a Windows drive.
 	if scheme, _, ok := strings.Cut(url, "://"); ok && len(scheme) > 1 && !strings.ContainsAny(scheme, `/\`) {
-		return "", fmt.Errorf("scheme %s:// is not supported: give a local path, or s3://bucket/prefix (with --endpoint for an S3-compatible server)", scheme)
+		return "", fmt.Errorf("scheme %s:// is not supported: give a local path, an https:// URL, or s3://bucket/prefix (with --endpoint for an S3-compatible server)", scheme)
 	}
 	abs, err := filepath.Abs(url)
 	if err != nil {

@@ -32,13 +32,13 @@ type walk struct {
 }
 
 // walkBy runs a back end's way of reading many pieces. One piece is a plain read.
-func walkBy(ctx context.Context, b Reader, r Route, buf []byte, many func(*walk) error) error {
+func walkBy(ctx context.Context, readAt func(context.Context, Range, []byte) error, r Route, buf []byte, many func(*walk) error) error {
 	w := &walk{Route: r, buf: buf}
 	switch len(r.Pieces) {
 	case 0:
 		return nil
 	case 1:
-		if err := b.ReadAt(ctx, Range{Key: r.Key, Offset: r.Pieces[0].Offset, Version: r.Version, Check: w.check}, w.room()); err != nil {
+		if err := readAt(ctx, Range{Key: r.Key, Offset: r.Pieces[0].Offset, Version: r.Version, Check: w.check}, w.room()); err != nil {
 			return err
 		}
 		return r.Use(0, w.room())
@@ -75,7 +75,7 @@ func (w *walk) use() error {
 }
 
 func (d *dir) Walk(ctx context.Context, r Route, buf []byte) error {
-	return walkBy(ctx, d, r, buf, func(w *walk) error {
+	return walkBy(ctx, d.ReadAt, r, buf, func(w *walk) error {
 		return d.do(ctx, "read", r.Key, func(name string) error {
 			f, err := d.open(name)
 			if err != nil {
@@ -107,13 +107,13 @@ func (d *dir) follow(ctx context.Context, f *os.File, w *walk) error {
 
 // Walk asks again, after a fault, for only the pieces that are left. A request
 // that delivered any starts the retry policy afresh.
-func (b *s3Bucket) Walk(ctx context.Context, r Route, buf []byte) error {
-	return walkBy(ctx, b, r, buf, func(w *walk) error {
-		return b.do(ctx, "read", r.Key, func(object string) (err error) {
+func (b remote) Walk(ctx context.Context, r Route, buf []byte) error {
+	return walkBy(ctx, b.ReadAt, r, buf, func(w *walk) error {
+		return b.do(ctx, "read", r.Key, func() (err error) {
 			for err == nil && !w.done() {
 				err = b.retry(ctx, func() error {
 					from := w.next
-					err := b.try(ctx, b.requests, func(ctx context.Context) error { return b.follow(ctx, object, w) })
+					err := b.try(ctx, b.requests, func(ctx context.Context) error { return b.follow(ctx, w) })
 					if _, spoiled := errors.AsType[damaged](err); err != nil && w.next > from && (spoiled || passing(err)) {
 						b.count.retries.Add(1)
 						return nil
@@ -127,9 +127,9 @@ func (b *s3Bucket) Walk(ctx context.Context, r Route, buf []byte) error {
 }
 
 // follow makes one request for the rest of a walk.
-func (b *s3Bucket) follow(ctx context.Context, object string, w *walk) error {
+func (b remote) follow(ctx context.Context, w *walk) error {
 	asked := w.rest()
-	body, err := b.openRange(ctx, object, w.Version, asked)
+	body, err := b.openRange(ctx, w.Key, w.Version, asked)
 	if err != nil {
 		return err
 	}

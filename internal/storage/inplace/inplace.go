@@ -117,7 +117,7 @@ func (f File) Reader(c *bucket.Client) (block.Reader, error) { return f.reader(c
 
 func (r *reader) Format() block.Format {
 	return block.Format{Grid: r.grid, Width: r.Layout.Elem.Size(), Narrow: r.Layout.Elem.Narrow(), Precision: r.Precision,
-		RequestBytes: price.Request(bucket.IsS3(r.Layout.Parts[0].URL))}
+		RequestBytes: price.Request(bucket.IsRemote(r.Layout.Parts[0].URL))}
 }
 
 func (r *reader) Locate(id block.ID) block.Extent {
@@ -221,6 +221,19 @@ func explain(part rawfile.Part, err error) error {
 	return err
 }
 
+// Warnings names the files whose replacement could go unnoticed.
+func (f File) Warnings() (warnings []string) {
+	for _, p := range f.Layout.Parts {
+		switch {
+		case p.Version == "":
+			warnings = append(warnings, p.URL+" was attached by its size alone, so a replacement may go unnoticed; attach it again")
+		case !bucket.Pinned(p.Version):
+			warnings = append(warnings, bucket.Unpinned(p.URL))
+		}
+	}
+	return warnings
+}
+
 // CheckPins makes sure that the files are the versions that the layout names.
 func (f File) CheckPins(ctx context.Context, c *bucket.Client) error {
 	for _, p := range f.Layout.Parts {
@@ -229,7 +242,7 @@ func (f File) CheckPins(ctx context.Context, c *bucket.Client) error {
 			return err
 		}
 		info, err := b.Stat(ctx, key)
-		if err == nil && (info.Version != p.Version || info.Size != p.Size) {
+		if err == nil && !info.Is(p.Size, p.Version) {
 			err = bucket.ErrChanged
 		}
 		if err != nil {

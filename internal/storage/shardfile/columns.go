@@ -70,7 +70,7 @@ func stringArray(values []string) (a arrow.Array, bodyBytes int64) {
 	return b.NewArray(), bodyBytes
 }
 
-func (m *Manifest) writeColumn(ctx context.Context, b bucket.Writer, file, name string, a arrow.Array, bodyBytes int64) (*Column, error) {
+func (m *Manifest) writeColumn(ctx context.Context, b bucket.Bucket, file, name string, a arrow.Array, bodyBytes int64) (*Column, error) {
 	schema := arrow.NewSchema([]arrow.Field{{Name: name, Type: a.DataType()}}, nil)
 	out := &recorder{keep: true}
 	out.kept.Grow(int(bodyBytes) + 1024)
@@ -86,7 +86,7 @@ func (m *Manifest) writeColumn(ctx context.Context, b bucket.Writer, file, name 
 		return nil, fmt.Errorf("encoding %s: %w", file, err)
 	}
 	data := out.kept.Bytes()
-	return &Column{sumOf(data), offset}, bucket.PutBytes(ctx, b, m.Dir()+file, data)
+	return &Column{sumOf(data), offset}, m.createFile(ctx, b, m.Dir()+file, data)
 }
 
 // readColumn returns the checked bytes of a file, from its buffers on.

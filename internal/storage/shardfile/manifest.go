@@ -1,10 +1,11 @@
 // Package shardfile writes and reads the stored form of a matrix, which
 // docs/format.md specifies: a manifest, and a directory of Arrow IPC files.
 //
-// Two invariants set the order of every write and delete. A manifest names only
-// objects that are whole, so it is created last and deleted first. And an
-// object's name fixes its content, through the matrix's ID, so two writers
-// either agree on an object's bytes or never touch the same one.
+// Three invariants set the order of every write and delete. A manifest names only
+// objects that are whole, so it is created last and deleted first. An object's name
+// fixes its content, through the matrix's ID, so a writer may use what another has
+// stored. And no writer touches an object that a manifest names: objects are created,
+// never replaced, and publish.go keeps their removal apart from their publication.
 package shardfile
 
 import (

@@ -25,7 +25,7 @@ func NewReader(b bucket.Bucket, m *Manifest) *Reader { return &Reader{b, m} }
 // Format implements block.Reader.
 func (r *Reader) Format() block.Format {
 	return block.Format{Grid: r.m.Grid(), Width: r.m.Width(), Narrow: r.m.Width() == 4, Precision: r.m.Precision,
-		Symmetric: true, RequestBytes: price.Request(bucket.IsS3(r.b.URL("")))}
+		Symmetric: true, RequestBytes: price.Request(bucket.IsRemote(r.b.URL("")))}
 }
 
 // Locate implements block.Reader.

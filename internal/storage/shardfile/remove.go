@@ -67,6 +67,8 @@ type Removal struct {
 	Objects int
 	Bytes   int64
 	Foreign int
+	// Hidden says that the bucket keeps deleted objects as old versions.
+	Hidden bool
 	// N is the matrix's order, if its manifest could be read.
 	N int
 }
@@ -77,6 +79,9 @@ type Removal struct {
 // never an attached source. A dry run only counts.
 func Remove(ctx context.Context, b bucket.Bucket, leftoversOnly, dryRun bool) (Removal, error) {
 	var r Removal
+	if err := bucket.CheckWritable(b.URL("")); err != nil {
+		return r, err
+	}
 	m, err := ReadManifest(ctx, b)
 	absent := errors.Is(err, bucket.ErrNotFound)
 	if err != nil && !absent && (leftoversOnly || !errors.Is(err, block.ErrCorrupt)) {
@@ -115,7 +120,9 @@ func Remove(ctx context.Context, b bucket.Bucket, leftoversOnly, dryRun bool) (R
 			return Removal{}, err
 		}
 	}
-	return r, deleteAll(ctx, b, doomed)
+	err = deleteAll(ctx, b, doomed)
+	r.Hidden = bucket.KeepsVersions(b)
+	return r, err
 }
 
 // DeletePrefix deletes the objects under a prefix whose keys end in suffix.
@@ -124,17 +131,21 @@ func DeletePrefix(ctx context.Context, b bucket.Bucket, prefix, suffix string) e
 }
 
 func deleteWhere(ctx context.Context, b bucket.Bucket, prefix string, doomed func(key string) bool) error {
-	var keys []string
-	err := b.List(ctx, prefix, func(o bucket.Info) error {
-		if doomed(o.Key) {
-			keys = append(keys, o.Key)
-		}
-		return nil
-	})
+	keys, err := listWhere(ctx, b, prefix, doomed)
 	if err != nil {
 		return err
 	}
 	return deleteAll(ctx, b, keys)
+}
+
+func listWhere(ctx context.Context, b bucket.Reader, prefix string, wanted func(key string) bool) (keys []string, err error) {
+	err = b.List(ctx, prefix, func(o bucket.Info) error {
+		if wanted(o.Key) {
+			keys = append(keys, o.Key)
+		}
+		return nil
+	})
+	return keys, err
 }
 
 func deleteAll(ctx context.Context, b bucket.Writer, keys []string) error {
@@ -146,19 +157,4 @@ func deleteAll(ctx context.Context, b bucket.Writer, keys []string) error {
 		}
 	}
 	return g.Wait()
-}
-
-// Tidy deletes what a writer of m no longer needs, now that it has committed or
-// given up for good. Its data stays if that is the matrix's data: a writer of
-// the same source and settings may have won with the very same objects.
-func Tidy(ctx context.Context, b bucket.Bucket, m *Manifest) error {
-	winner, err := ReadManifest(ctx, b)
-	if err != nil && !errors.Is(err, bucket.ErrNotFound) {
-		return err
-	}
-	suffix := ""
-	if err == nil && winner.ID == m.ID {
-		suffix = ".done"
-	}
-	return deleteWhere(ctx, b, m.Dir(), func(key string) bool { return ours(key) && strings.HasSuffix(key, suffix) })
 }

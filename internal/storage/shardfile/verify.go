@@ -38,7 +38,7 @@ const maxMissing = 10_000
 func (r *Reader) CheckObjects(ctx context.Context) (Findings, error) {
 	var f Findings
 	seen := map[string]bool{}
-	err := r.b.List(ctx, "", func(o bucket.Info) error {
+	visit := func(o bucket.Info) error {
 		want, named := r.m.object(o.Key)
 		switch {
 		case o.Key == ManifestKey, r.m.columns()[o.Key] != nil: // read whole
@@ -52,7 +52,11 @@ func (r *Reader) CheckObjects(ctx context.Context) (Findings, error) {
 			f.Foreign = append(f.Foreign, r.b.URL(o.Key))
 		}
 		return nil
-	})
+	}
+	err := r.b.List(ctx, "", visit)
+	if errors.Is(err, bucket.ErrNoListing) {
+		err = r.statShards(ctx, visit)
+	}
 	if err != nil {
 		return f, err
 	}
@@ -70,6 +74,24 @@ func (r *Reader) CheckObjects(ctx context.Context) (Findings, error) {
 	_, labels := r.Labels(ctx)
 	err = errors.Join(f.note(diagonal), f.note(norms), f.note(labels), r.checkKernel(ctx, &f))
 	return f, err
+}
+
+// statShards stands in for a listing. It gives up after as many missing shards as are named.
+func (r *Reader) statShards(ctx context.Context, visit func(bucket.Info) error) error {
+	for shard, missing := 0, 0; shard < r.m.ShardCount() && missing <= maxMissing; shard++ {
+		info, err := r.b.Stat(ctx, r.m.ShardKey(shard))
+		if errors.Is(err, bucket.ErrNotFound) {
+			missing++
+			continue
+		}
+		if err == nil {
+			err = visit(info)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // VerifyBytes is the size of the buffer that CheckShard needs.

@@ -17,7 +17,8 @@ import (
 // It is called again if the upload has to start over.
 type Rows func(emit func(row block.Values) error) error
 
-// WriteShard streams one shard into the bucket, in constant memory.
+// WriteShard streams one shard into the bucket, in constant memory. If the shard is
+// there already, it stays, and the error wraps bucket.ErrExists.
 func WriteShard(ctx context.Context, b bucket.Writer, m *Manifest, shard int, rows Rows) error {
 	f, err := m.frame(shard)
 	if err != nil {
@@ -27,7 +28,7 @@ func WriteShard(ctx context.Context, b bucket.Writer, m *Manifest, shard int, ro
 		return errFraming
 	}
 	first, last := m.shardBlocks(shard)
-	return b.Put(ctx, m.ShardKey(shard), m.ShardBytes(shard), func(w io.Writer) error {
+	return b.Create(ctx, m.ShardKey(shard), m.ShardBytes(shard), func(w io.Writer) error {
 		e := &encoder{m: m, frame: f, w: w, next: first, buf: append([]byte(nil), f.schema...)}
 		err := rows(func(row block.Values) error {
 			if e.next > last || len(vec.Bytes(row)) != m.N*m.Width() {
@@ -142,10 +143,7 @@ func Commit(ctx context.Context, b bucket.Bucket, m *Manifest, diagonal, norms [
 	if err != nil {
 		return err
 	}
-	if err = b.Create(ctx, ManifestKey, data); errors.Is(err, bucket.ErrExists) {
-		return taken(b)
-	}
-	return err
+	return m.publish(ctx, b, data)
 }
 
 func total(values []float64) (sum float64) {

@@ -23,6 +23,14 @@ func eachStorage(t *testing.T, test func(t *testing.T, s s3test.Server, place fu
 	s3test.Each(t, func(t *testing.T, s s3test.Server) { test(t, s, s.URL) })
 }
 
+// everyStorage is eachStorage with all the other kinds of store as well.
+func everyStorage(t *testing.T, test func(t *testing.T, s s3test.Server, place func(name string) string)) {
+	onServer := func(t *testing.T, s s3test.Server) { test(t, s, s.URL) }
+	eachStorage(t, test)
+	t.Run("seaweedfs", func(t *testing.T) { onServer(t, s3test.SeaweedFS(t)) })
+	s3test.Unconditional(t, onServer)
+}
+
 func TestDamageIsNamed(t *testing.T) {
 	t.Parallel()
 	// Each changes the content of two shards; nil deletes one.

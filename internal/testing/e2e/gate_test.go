@@ -23,15 +23,27 @@ type gate struct {
 	mu     sync.Mutex
 	filter func(http.ResponseWriter, *http.Request) (pass bool)
 	puts   map[string]int // by path, of those that passed
+	stored map[string]int // by path, the uploads that the server accepted as the object
 }
 
 func newGate(t *testing.T, s s3test.Server) *gate {
 	target, err := url.Parse(s.Endpoint)
 	must(t, err)
-	g, transport := &gate{puts: map[string]int{}}, &http.Transport{MaxIdleConnsPerHost: 64}
+	g, transport := &gate{puts: map[string]int{}, stored: map[string]int{}}, &http.Transport{MaxIdleConnsPerHost: 64}
 	forward := &httputil.ReverseProxy{Transport: transport, ErrorLog: log.New(io.Discard, "", 0), Rewrite: func(r *httputil.ProxyRequest) {
 		r.Out.URL.Scheme, r.Out.URL.Host = target.Scheme, target.Host // Host stays, and with it the signature
 	}}
+	forward.ModifyResponse = func(resp *http.Response) error {
+		r := resp.Request
+		multipart := r.URL.Query().Has("uploadId")
+		stores := r.Method == http.MethodPut && !multipart || r.Method == http.MethodPost && multipart
+		if stores && resp.StatusCode == http.StatusOK {
+			g.mu.Lock()
+			defer g.mu.Unlock()
+			g.stored[r.URL.Path]++
+		}
+		return nil
+	}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		g.mu.Lock()
 		filter := g.filter

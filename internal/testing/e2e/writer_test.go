@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"os"
+	"path"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -63,14 +64,15 @@ func killerInDirectory(sh shell, source, trial string) killImport {
 	}
 }
 
-// In a thorough run, a directory and MinIO each see 50 kills.
+// In a thorough run, a directory and MinIO each see 50 kills, rclone 24, and the
+// other stores 8.
 func TestKilledImportLeavesNothingOrAll(t *testing.T) {
 	t.Parallel()
 	m := testMatrix(order, 1)
-	eachStorage(t, func(t *testing.T, s s3test.Server, place func(string) string) {
-		kills := 25
-		if strings.HasSuffix(t.Name(), "fake") || !thorough() {
-			kills = 4
+	everyStorage(t, func(t *testing.T, s s3test.Server, place func(string) string) {
+		kills := 4
+		if thorough() {
+			kills = max(kills, map[string]int{"directory": 25, "minio": 25, "rclone": 12}[path.Base(t.Name())])
 		}
 		together(t, 2, []string{"square", "triangle"}, func(t *testing.T, shape string) {
 			sh, killer := newShell(t, s), killerInDirectory
@@ -205,7 +207,7 @@ func (g *gate) meet(writers int) {
 func TestOneOfTwoWritersWins(t *testing.T) {
 	t.Parallel()
 	matrices := [][]float64{testMatrix(order, 1).A.Data, testMatrix(order, 2).A.Data}
-	eachStorage(t, func(t *testing.T, s s3test.Server, place func(string) string) {
+	everyStorage(t, func(t *testing.T, s s3test.Server, place func(string) string) {
 		sh, g := newShell(t, s), newGate(t, s)
 		squares := []string{sh.writeSquare("a", testMatrix(order, 1)), sh.writeSquare("b", testMatrix(order, 2))}
 		triangle := sh.writeTriangle("a", testMatrix(order, 1))

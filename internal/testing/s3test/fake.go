@@ -3,6 +3,7 @@ package s3test
 import (
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,7 +13,10 @@ import (
 
 // Fake serves an empty bucket from memory, on loopback, for the length of the
 // test. It accepts any keys.
-func Fake(t testing.TB) Server {
+func Fake(t testing.TB) Server { return Mock(t) }
+
+// Mock is Fake with the quirks of some service. The first sees a request first.
+func Mock(t testing.TB, quirks ...Quirk) Server {
 	t.Helper()
 	s := Server{AccessKey: "fake-access-key", SecretKey: "fake-secret-key", Bucket: "gramstore-test"}
 	backend := s3mem.New()
@@ -20,12 +24,17 @@ func Fake(t testing.TB) Server {
 		t.Fatalf("make the fake bucket: %v", err)
 	}
 	fake := gofakes3.New(backend).Server()
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Method == http.MethodGet || r.Method == http.MethodHead {
 			w = &getReply{ResponseWriter: w, ifMatch: r.Header.Get("If-Match")}
 		}
 		fake.ServeHTTP(w, r)
-	}))
+	})
+	for _, quirk := range slices.Backward(quirks) {
+		next := handler
+		handler = func(w http.ResponseWriter, r *http.Request) { quirk(w, r, next) }
+	}
+	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)
 	s.Endpoint = server.URL
 	return s

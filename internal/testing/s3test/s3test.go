@@ -1,10 +1,11 @@
 // Package s3test gives tests a fresh bucket on an S3 server: a fake in the same
-// process, or a real MinIO named by the environment.
+// process, or a real one named by the environment.
 package s3test
 
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"net/http"
 	"net/url"
 	"os"
@@ -55,20 +56,49 @@ func Each(t *testing.T, f func(t *testing.T, s Server)) {
 	t.Run("minio", func(t *testing.T) { f(t, Real(t)) })
 }
 
-// Real makes a bucket, for the length of the test, on the server named by
+// Every runs f as a subtest for each kind of store: those of Each, the other real
+// servers, and the mocks of B2 and GCS.
+func Every(t *testing.T, f func(t *testing.T, s Server)) {
+	t.Helper()
+	Each(t, f)
+	t.Run("seaweedfs", func(t *testing.T) { f(t, SeaweedFS(t)) })
+	Unconditional(t, f)
+}
+
+// Unconditional runs f as a subtest for each store that has no conditional writes.
+func Unconditional(t *testing.T, f func(t *testing.T, s Server)) {
+	t.Helper()
+	t.Run("rclone", func(t *testing.T) { f(t, Rclone(t)) })
+	t.Run("b2", func(t *testing.T) { f(t, Mock(t, RefusesConditions, KeepsVersions)) })
+	t.Run("gcs", func(t *testing.T) { f(t, Mock(t, IgnoresConditions)) })
+}
+
+// Real makes a bucket, for the length of the test, on the MinIO named by
 // $GRAMSTORE_TEST_S3_ENDPOINT, $GRAMSTORE_TEST_S3_ACCESS_KEY and
 // $GRAMSTORE_TEST_S3_SECRET_KEY. Without a server it skips the test, or fails it
 // if $GRAMSTORE_TEST_STRICT is set.
-func Real(t testing.TB) Server {
+func Real(t testing.TB) Server { return named(t, "S3", "minio.sh") }
+
+// Rclone is Real for "rclone serve s3", with RCLONE for S3 in the variables.
+func Rclone(t testing.TB) Server { return named(t, "RCLONE", "rclone.sh") }
+
+// RcloneWithoutETags is Real for an rclone that sends no ETags, with NOETAGS for S3.
+func RcloneWithoutETags(t testing.TB) Server { return named(t, "NOETAGS", "rclone.sh") }
+
+// SeaweedFS is Real for SeaweedFS, with SEAWEEDFS for S3 in the variables.
+func SeaweedFS(t testing.TB) Server { return named(t, "SEAWEEDFS", "seaweedfs.sh") }
+
+func named(t testing.TB, name, script string) Server {
 	t.Helper()
+	variable := "GRAMSTORE_TEST_" + name
 	s := Server{
-		Endpoint:  os.Getenv("GRAMSTORE_TEST_S3_ENDPOINT"),
-		AccessKey: os.Getenv("GRAMSTORE_TEST_S3_ACCESS_KEY"),
-		SecretKey: os.Getenv("GRAMSTORE_TEST_S3_SECRET_KEY"),
+		Endpoint:  os.Getenv(variable + "_ENDPOINT"),
+		AccessKey: os.Getenv(variable + "_ACCESS_KEY"),
+		SecretKey: os.Getenv(variable + "_SECRET_KEY"),
 		Bucket:    "gramstore-test-" + strings.ToLower(rand.Text()),
 	}
 	if s.Endpoint == "" {
-		const why = "no MinIO: GRAMSTORE_TEST_S3_ENDPOINT is not set (see deploy/minio.sh)"
+		why := fmt.Sprintf("no server: %s_ENDPOINT is not set (see deploy/%s)", variable, script)
 		if os.Getenv("GRAMSTORE_TEST_STRICT") != "" {
 			t.Fatal(why)
 		}
@@ -79,7 +109,7 @@ func Real(t testing.TB) Server {
 	}
 	u, err := url.Parse(s.Endpoint)
 	if err != nil {
-		t.Fatalf("GRAMSTORE_TEST_S3_ENDPOINT: %v", err)
+		t.Fatalf("%s_ENDPOINT: %v", variable, err)
 	}
 	admin, err := minio.New(u.Host, &minio.Options{
 		Creds:      credentials.NewStaticV4(s.AccessKey, s.SecretKey, ""),
@@ -97,9 +127,27 @@ func Real(t testing.TB) Server {
 	t.Cleanup(func() {
 		ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 		defer cancel()
-		if err := admin.RemoveBucketWithOptions(ctx, s.Bucket, minio.RemoveBucketOptions{ForceDelete: true}); err != nil {
+		if err := removeBucket(ctx, admin, s.Bucket); err != nil {
 			t.Errorf("remove bucket %s: %v", s.Bucket, err)
 		}
 	})
 	return s
+}
+
+// removeBucket empties the bucket itself where the server will not.
+func removeBucket(ctx context.Context, admin *minio.Client, name string) error {
+	if admin.RemoveBucketWithOptions(ctx, name, minio.RemoveBucketOptions{ForceDelete: true}) == nil {
+		return nil
+	}
+	for o := range admin.ListObjectsIter(ctx, name, minio.ListObjectsOptions{Recursive: true}) {
+		if o.Err != nil {
+			return o.Err
+		}
+		if err := admin.RemoveObject(ctx, name, o.Key, minio.RemoveObjectOptions{}); err != nil {
+			return err
+		}
+	}
+	// rclone may keep the empty directory of an upload that broke off.
+	_ = admin.RemoveBucket(ctx, name)
+	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/gramstore/gramstore/internal/base/guard"
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
@@ -51,7 +52,7 @@ func Open(ctx context.Context, b bucket.Reader) (*Array, error) {
 		{".zgroup", func([]byte) (*metadata, error) { return nil, errGroup }},
 	} {
 		info, err := b.Stat(ctx, version.key)
-		if errors.Is(err, bucket.ErrNotFound) {
+		if errors.Is(err, bucket.ErrNotFound) || errors.Is(err, bucket.ErrHidden) {
 			continue
 		} else if err != nil {
 			return nil, err
@@ -126,7 +127,7 @@ func (a *Array) Format() string { return "Zarr v" + strconv.Itoa(a.version) }
 // and never a fill value.
 func (a *Array) list(ctx context.Context, memory int64) error {
 	a.objects, a.holes = map[position]int{}, map[position]bool{}
-	return a.bucket.List(ctx, a.prefix, func(info bucket.Info) error {
+	visit := func(info bucket.Info) error {
 		first, second, _ := strings.Cut(strings.TrimPrefix(info.Key, a.prefix), a.separator)
 		i, _ := strconv.Atoi(first)
 		j, _ := strconv.Atoi(second)
@@ -140,7 +141,48 @@ func (a *Array) list(ctx context.Context, memory int64) error {
 		a.objects[at] = len(a.Files)
 		a.Files = append(a.Files, info)
 		return nil
-	})
+	}
+	err := a.bucket.List(ctx, a.prefix, visit)
+	if errors.Is(err, bucket.ErrNoListing) {
+		return a.statEach(ctx, visit)
+	}
+	return err
+}
+
+// statEach stands in for a listing, with a request for each object that could be there.
+func (a *Array) statEach(ctx context.Context, visit func(bucket.Info) error) error {
+	const atOnce = 16
+	for row := 0; row < a.n; row += a.object.rows {
+		found := make([]*bucket.Info, (a.n+a.object.cols-1)/a.object.cols)
+		g, ctx := guard.WithContext(ctx)
+		g.SetLimit(atOnce)
+		for k := range found {
+			at := position{row, k * a.object.cols}
+			if !a.touches(at, a.object) {
+				continue
+			}
+			g.Go(func() error {
+				info, err := a.bucket.Stat(ctx, a.key(at))
+				if errors.Is(err, bucket.ErrNotFound) {
+					return nil
+				}
+				found[k] = &info
+				return err
+			})
+		}
+		if err := g.Wait(); err != nil {
+			return err
+		}
+		for _, info := range found {
+			if info == nil {
+				continue
+			}
+			if err := visit(*info); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // key names the object that holds an entry.
