@@ -83,8 +83,14 @@ func (a *app) useCluster(home string, ref *matrix.Ref, sources ...string) error 
 		return nil
 	}
 	scratch := cmp.Or(c.scratch, home)
+	if err := bucket.CheckWritable(scratch); err != nil {
+		return usage("a cluster run needs --scratch, or a matrix that it can write beside: %v", err)
+	}
 	for _, url := range append(sources, home, scratch) {
-		if c.engine == "kubernetes" && c.settings.Volume == "" && url != "" && !bucket.IsS3(url) {
+		if a.resources.Client.NeedsQuery(url) {
+			return usage("tasks cannot read %s, since its query may be secret and is not passed on: import it without --engine first", url)
+		}
+		if c.engine == "kubernetes" && c.settings.Volume == "" && url != "" && !bucket.IsRemote(url) {
 			return usage("pods cannot see %s: use s3://, or mount a shared volume with --volume", url)
 		}
 	}
@@ -156,6 +162,12 @@ func (a *app) workerCommandLine() ([]string, error) {
 	}
 	if s3.InstanceRole {
 		command = append(command, "--instance-role")
+	}
+	if s3.RequesterPays {
+		command = append(command, "--requester-pays")
+	}
+	if s3.SoleWriter {
+		command = append(command, "--sole-writer")
 	}
 	return command, nil
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/gramstore/gramstore/internal/base/guard"
 	"github.com/gramstore/gramstore/internal/base/version"
 	"github.com/gramstore/gramstore/internal/exec/engine"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 // The exit statuses, beside 0.
@@ -101,7 +102,7 @@ func (a *app) execute(ctx context.Context, root *cobra.Command, args []string) i
 		fmt.Fprintln(a.stderr, "gramstore: interrupted")
 		return exitInterrupted
 	}
-	line := "gramstore: " + oneLine(err)
+	line := "gramstore: " + bucket.Redact(oneLine(err))
 	_, misused := errors.AsType[usageError](err)
 	if !a.running || misused || errors.Is(err, algo.ErrInvalid) {
 		fmt.Fprintf(a.stderr, "%s (see %s --help)\n", line, cmd.CommandPath())

@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/gramstore/gramstore/internal/base/version"
-	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 func (a *app) rootCommand() *cobra.Command {
@@ -130,14 +129,13 @@ func arguments(names ...string) cobra.PositionalArgs {
 		if len(args) == len(names) || repeats && len(args) > len(names) {
 			return nil
 		}
-		got := bucket.Redact(fmt.Sprintf("%q", args))
 		if len(names) == 0 {
-			return usage("%s takes no arguments, but got %s", c.Name(), got)
+			return usage("%s takes no arguments, but got %q", c.Name(), args)
 		}
 		if len(args) == 0 {
 			return usage("%s needs %s", c.Name(), strings.Join(names, " "))
 		}
-		return usage("%s takes %s, but got %s", c.Name(), strings.Join(names, " "), got)
+		return usage("%s takes %s, but got %q", c.Name(), strings.Join(names, " "), args)
 	}
 }
 

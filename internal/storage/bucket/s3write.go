@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"time"
 
 	"github.com/minio/minio-go/v7"
@@ -28,6 +27,8 @@ type upload struct {
 	body    func(io.Writer) error
 	options minio.PutObjectOptions
 	working time.Duration // spent in body, which must not use up the time for retries
+	// beforeBody, if set, runs between the header of a single PUT and its body.
+	beforeBody func()
 }
 
 // write runs send on the upload of a body.
@@ -91,10 +92,21 @@ func (b *s3Bucket) putWhole(ctx context.Context, u *upload) error {
 	options.DisableContentSha256 = true
 	return b.try(ctx, b.uploads, func(tryCtx context.Context) error {
 		return pipe(ctx, u.size, u.body, func(r io.Reader) error {
+			if u.beforeBody != nil {
+				r = io.MultiReader(prelude(u.beforeBody), r)
+			}
 			_, err := b.core().PutObject(tryCtx, b.name, b.prefix+u.key, r, u.size, sums[0], "", options)
 			return err
 		})
 	})
+}
+
+// prelude is an empty reader that runs a function.
+type prelude func()
+
+func (f prelude) Read([]byte) (int, error) {
+	f()
+	return 0, io.EOF
 }
 
 // digests returns the Content-MD5 of each part, or "" where none is to be sent. The
@@ -199,49 +211,4 @@ func (b *s3Bucket) abortParts(ctx context.Context, key, id string) error {
 		}
 		return err
 	})
-}
-
-// Delete ends the upload behind a claim as well, which frees its parts.
-func (b *s3Bucket) Delete(ctx context.Context, key string) error {
-	return b.do(ctx, "delete", key, func() error {
-		if isClaim(key) {
-			if _, err := b.abortClaimed(ctx, key); err != nil {
-				return err
-			}
-		}
-		return b.remove(ctx, key)
-	})
-}
-
-func (b *s3Bucket) remove(ctx context.Context, key string) error {
-	send := func(ctx context.Context) error {
-		err := b.core().RemoveObject(ctx, b.name, b.prefix+key, minio.RemoveObjectOptions{})
-		if err == nil && leftMarker(replyHeader(ctx)) {
-			b.versioned.Store(true)
-		}
-		return err
-	}
-	err := b.retry(ctx, func() error {
-		err := b.try(ctx, b.requests, send)
-		if replyOf(err).Code != "InternalError" {
-			return err
-		}
-		// rclone fails so on the name of a folder, which is no object.
-		if _, _, absence := b.head(ctx, key); missing(absence) {
-			return absence
-		}
-		return err
-	})
-	if missing(err) {
-		return nil
-	}
-	return err
-}
-
-func missing(err error) bool { return replyOf(err).Code == "NoSuchKey" }
-
-// leftMarker reports whether the reply to a delete says that the object was only hidden.
-func leftMarker(h http.Header) bool {
-	version := h.Get("X-Amz-Version-Id")
-	return h.Get("X-Amz-Delete-Marker") == "true" || version != "" && version != "null"
 }

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/minio/minio-go/v7"
@@ -17,6 +18,7 @@ type site struct {
 	exists    atomic.Bool
 	versioned atomic.Bool // a delete has left a marker
 	unordered atomic.Bool // it lists as a directory bucket does
+	folders   sync.Map    // the names that are known to be no object's
 
 	probing   chan struct{} // held to find or read exclusion
 	exclusion exclusion

@@ -242,7 +242,7 @@ func (b *webBucket) look(ctx context.Context, key string) (int64, http.Header, e
 	case err != nil:
 		return 0, nil, fmt.Errorf("the reply broke off: %w", err)
 	case isPage(r.header, start):
-		return 0, nil, final{fmt.Errorf("%w: the server sends a web page there, not a file", ErrNotFound)}
+		return 0, nil, final{marked{fmt.Errorf("%w: the server sends a web page there, not a file", ErrNotFound), ErrHidden}}
 	case r.objectSize() < 0:
 		return 0, nil, refusal{errors.New("the server does not give the file's size"), "download the file, and name the copy"}
 	}

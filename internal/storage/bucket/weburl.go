@@ -21,12 +21,16 @@ func IsWeb(url string) bool {
 }
 
 var (
-	webSecrets  = regexp.MustCompile(`(?i)(https?://)(?:[^\s/?#@]*@)?([^\s?"]*)(\?[^\s"]*[^\s":;,)])?`)
+	webSecrets = regexp.MustCompile(`(?i)(https?://)(?:[^\s/?#@]*@)?([^\s?"]*)(\?[^\s"]*[^\s":;,)])?`)
+	// quotedQuery is for a path with spaces, which only quotes delimit.
+	quotedQuery = regexp.MustCompile(`(?i)("https?://[^?"]*)\?[^"]*"`)
 	signatureOf = regexp.MustCompile(`(?i)^(x-amz-.*|x-goog-.*|signature|expires|policy|key-pair-id|awsaccesskeyid|googleaccessid|sig|se|st|sp|spr|sr|sv|sk.*)$`)
 )
 
 // Redact drops the queries and the passwords of the http:// and https:// URLs in text.
-func Redact(text string) string { return webSecrets.ReplaceAllString(text, "$1$2") }
+func Redact(text string) string {
+	return webSecrets.ReplaceAllString(quotedQuery.ReplaceAllString(text, `$1"`), "$1$2")
+}
 
 // splitWeb returns the canonical form of a URL without its query, and the query.
 func splitWeb(url string) (bare, query string, err error) {

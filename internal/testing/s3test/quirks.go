@@ -32,6 +32,20 @@ func IgnoresConditions(w http.ResponseWriter, r *http.Request, next http.Handler
 	next.ServeHTTP(w, r)
 }
 
+// ChecksConditionsEarly is SeaweedFS 4.09, which tests If-None-Match when a PUT begins,
+// and not again when it stores the object.
+func ChecksConditionsEarly(w http.ResponseWriter, r *http.Request, next http.Handler) {
+	if r.Method == http.MethodPut && r.Header.Get("If-None-Match") != "" {
+		found := httptest.NewRecorder()
+		next.ServeHTTP(found, httptest.NewRequestWithContext(r.Context(), http.MethodHead, r.URL.EscapedPath(), nil))
+		if found.Code == http.StatusOK {
+			Refuse(w, http.StatusPreconditionFailed, "PreconditionFailed", "")
+			return
+		}
+	}
+	IgnoresConditions(w, r, next)
+}
+
 // RefusesConditions is B2, which answers a conditional write with 501.
 func RefusesConditions(w http.ResponseWriter, r *http.Request, next http.Handler) {
 	if writes(r) && r.Header.Get("If-None-Match") != "" {

@@ -163,8 +163,8 @@ func (a *Array) statEach(ctx context.Context, visit func(bucket.Info) error) err
 			}
 			g.Go(func() error {
 				info, err := a.bucket.Stat(ctx, a.key(at))
-				if errors.Is(err, bucket.ErrNotFound) {
-					return nil
+				if errors.Is(err, bucket.ErrNotFound) && !errors.Is(err, bucket.ErrHidden) {
+					return nil // only a chunk that is surely absent may read as the fill value
 				}
 				found[k] = &info
 				return err
