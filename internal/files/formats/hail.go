@@ -33,7 +33,7 @@ func (o *opener) openName(ctx context.Context, url string) error {
 		}
 	}
 	err = o.openOne(ctx, url)
-	if !named && errors.Is(err, ErrNoFile) {
+	if !named && errors.As(err, new(nothingThere)) {
 		if found, err := o.openHail(ctx, folder); found {
 			return err
 		}

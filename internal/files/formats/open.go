@@ -97,9 +97,13 @@ func (o *opener) warnOfServer() {
 	}
 	for _, f := range o.sources {
 		if len(f.hidden) > 0 {
-			o.warn("%s is absent or forbidden, and the server does not say which; it was taken for absent", f.hidden[len(f.hidden)-1])
+			o.warnOfHidden(f.hidden[len(f.hidden)-1])
 		}
 	}
+}
+
+func (o *opener) warnOfHidden(url string) {
+	o.warn("%s is absent or forbidden, and the server does not say which; it was taken for absent", url)
 }
 
 func (o *opener) open(ctx context.Context, urls []string) error {
@@ -154,13 +158,19 @@ func (o *opener) openOne(ctx context.Context, url string) error {
 		return err
 	}
 	if len(files) == 0 && (hidden || bucket.IsWeb(url)) {
-		return statErr
+		return nothingThere{statErr}
 	}
 	if len(files) == 0 {
-		return ErrNoFile
+		return nothingThere{ErrNoFile}
 	}
 	return o.openFiles(ctx, files)
 }
+
+// nothingThere says that openOne found nothing under a name, in the server's words
+// where those tell more than ErrNoFile.
+type nothingThere struct{ error }
+
+func (e nothingThere) Unwrap() error { return e.error }
 
 func (o *opener) openFiles(ctx context.Context, files []*file) error {
 	first := files[0]
@@ -296,6 +306,9 @@ func (o *opener) openZarr(ctx context.Context, url string) error {
 	o.Precision, o.Absent = array.Precision(), array.Absent
 	for _, info := range array.Files {
 		o.sources = append(o.sources, &file{bucket: b, Info: info})
+	}
+	for _, key := range array.Hidden {
+		o.warnOfHidden(b.URL(key))
 	}
 	return nil
 }

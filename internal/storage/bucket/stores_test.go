@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/testing/s3test"
@@ -36,7 +37,23 @@ func TestSlowCreateLosesToAQuickOne(t *testing.T) {
 	// MinIO is left out, as it makes the second writer wait for the first.
 	s3test.Unconditional(t, race)
 	t.Run("seaweedfs", func(t *testing.T) { race(t, s3test.SeaweedFS(t)) })
-	t.Run("early check", func(t *testing.T) { race(t, s3test.Mock(t, s3test.ChecksConditionsEarly)) })
+	t.Run("early check", func(t *testing.T) { race(t, s3test.Mock(t, s3test.ChecksConditionsEarly, pairProbes())) })
+}
+
+// pairProbes holds a probe's first PUT until the second has come as far, as it does
+// unless the server is starved. PUTs that are sent one after the other still pass singly.
+func pairProbes() s3test.Quirk {
+	meeting := make(chan struct{})
+	return func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if r.Method == http.MethodPut && strings.Contains(r.URL.Path, "probe-") && !r.URL.Query().Has("uploadId") {
+			select {
+			case meeting <- struct{}{}:
+			case <-meeting:
+			case <-time.After(10 * time.Second):
+			}
+		}
+		next.ServeHTTP(w, r)
+	}
 }
 
 func TestConditionalStoreNeedsNoClaims(t *testing.T) {

@@ -84,7 +84,7 @@ func (m *Manifest) validateKernel() error {
 
 // WritePoints stores the points of a kernel matrix, which are rows, and enters them
 // in its manifest. It comes before Commit.
-func WritePoints(ctx context.Context, b bucket.Writer, m *Manifest, f kernel.Function, points dense.Mat, features Features) error {
+func WritePoints(ctx context.Context, b bucket.Bucket, m *Manifest, f kernel.Function, points dense.Mat, features Features) error {
 	described, err := json.Marshal(features)
 	if err != nil {
 		return fmt.Errorf("encoding %s: %w", featuresFile, err)
@@ -95,7 +95,7 @@ func WritePoints(ctx context.Context, b bucket.Writer, m *Manifest, f kernel.Fun
 		return err
 	}
 	m.Kernel = &Kernel{Function: f, Dimension: points.Cols, Points: *column, Features: sumOf(described)}
-	return bucket.PutBytes(ctx, b, m.Dir()+featuresFile, described)
+	return m.createFile(ctx, b, m.Dir()+featuresFile, described)
 }
 
 // Features reads how a kernel's points were made. The manifest must have a Kernel.

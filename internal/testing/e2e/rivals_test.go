@@ -8,6 +8,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -127,6 +128,34 @@ func TestLateManifestCannotReplaceTheMatrix(t *testing.T) {
 			}
 		}
 	})
+}
+
+// A plain PUT could replace an object of a rival's finished matrix, or on rclone delete it.
+func TestNoObjectOfAMatrixIsPutBlindly(t *testing.T) {
+	t.Parallel()
+	s := s3test.Fake(t)
+	sh, g := newShell(t, s), newGate(t, s)
+	var blind sync.Map
+	g.set(func(_ http.ResponseWriter, r *http.Request) bool {
+		if r.Method == http.MethodPut && r.Header.Get("If-None-Match") == "" {
+			blind.Store(r.URL.Path, true)
+		}
+		return true
+	})
+	triangle := sh.writeTriangle("a", testMatrix(order, 1))
+	for command, source := range map[string]string{"import": triangle, "attach": triangle, "kernel --bandwidth=1": sh.writePoints(50)} {
+		name := strings.Fields(command)[0]
+		sh.via(g.URL).json(command+" _ _", source, s.URL(name))
+		keys := sh.keys(s.URL(name), "")
+		if len(keys) < 2 {
+			t.Errorf("%s stored only %q", name, keys)
+		}
+		for _, key := range keys {
+			if _, found := blind.Load(path.Join("/", s.Bucket, name, key)); found {
+				t.Errorf("%s stored %s with no condition", name, key)
+			}
+		}
+	}
 }
 
 func TestShardWithoutReceiptIsResumed(t *testing.T) {

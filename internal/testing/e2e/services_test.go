@@ -9,7 +9,9 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"os"
+	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -97,7 +99,22 @@ func TestFileWithoutPermissionToList(t *testing.T) {
 	if r := reader.sameValues(triangle, sh.server.URL("t")); !strings.Contains(fmt.Sprint(r["warnings"]), "t.grm.id is absent or forbidden") {
 		t.Errorf("the warnings are %v", r["warnings"])
 	}
-	reader.fails("403", "info _", sh.server.URL("none.npy"))
+	sh.writeHail(sh.server.URL("ld"), m)
+	sh.writeZarr("z", m)
+	for _, file := range filesIn(sh.path("z")) {
+		sh.upload(file, "z/"+filepath.Base(file))
+	}
+	for _, folder := range []string{"ld", "z"} {
+		if !slices.Equal(reader.export(sh.server.URL(folder)), m.A.Data) {
+			t.Errorf("%s has the wrong values", folder)
+		}
+	}
+	reader.start("info _", sh.server.URL("z")).exits(0, ".zattrs is absent or forbidden")
+	must(t, sh.bucket(sh.server.URL("z")).Delete(t.Context(), "1.1"))
+	reader.fails("403", "eigen _ --top 1", sh.server.URL("z")) // and no fill value
+	for _, name := range []string{"none.npy", "none.bm"} {
+		reader.fails("403", "info _", sh.server.URL(name))
+	}
 }
 
 func TestQuirksOfBuckets(t *testing.T) {

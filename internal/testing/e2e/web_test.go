@@ -5,16 +5,22 @@ package e2e
 import (
 	"bytes"
 	le "encoding/binary"
+	"encoding/pem"
 	"fmt"
+	"io"
+	"log"
 	"math"
 	"net/http"
+	"net/http/httptest"
 	"os"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/gramstore/gramstore/internal/testing/algotest"
+	"github.com/gramstore/gramstore/internal/testing/hailtest"
 	"github.com/gramstore/gramstore/internal/testing/s3test"
 )
 
@@ -52,6 +58,11 @@ func (sh shell) writeZarr(name string, m *algotest.Matrix) {
 	}
 }
 
+// writeHail writes m as a BlockMatrix of four blocks.
+func (sh shell) writeHail(url string, m *algotest.Matrix) {
+	hailtest.Matrix{N: m.N, BlockSize: m.N / 2, Entry: m.At}.Write(sh.t, sh.bucket(url), 0, m.N)
+}
+
 func TestWebServer(t *testing.T) {
 	t.Parallel()
 	m := testMatrix(order, 1)
@@ -61,6 +72,8 @@ func TestWebServer(t *testing.T) {
 		square := sh.writeSquare("a b", m)
 		sh.writeTriangle("t", m)
 		sh.writeZarr("z.zarr", m)
+		sh.writeHail(sh.path("h.bm"), m)
+		sh.writeHail(sh.path("ld"), m)
 		sh.writeKeep(order)
 		sh.writePoints(50)
 		sh.store(sh.path("stored"))
@@ -68,7 +81,7 @@ func TestWebServer(t *testing.T) {
 		root := sh.fileServer(servers[name]) + "/"
 
 		sh.sameValues(square, root+"a%20b.npy")
-		for _, name := range []string{"a b.npy", "t.grm.bin", "t", "z.zarr", "stored", "stored/", "stored/manifest.json"} {
+		for _, name := range []string{"a b.npy", "t.grm.bin", "t", "z.zarr", "h.bm", "ld", "stored", "stored/", "stored/manifest.json"} {
 			if !slices.Equal(sh.export(root+name), m.A.Data) {
 				t.Errorf("%s has the wrong values", name)
 			}
@@ -91,6 +104,30 @@ func TestWebServer(t *testing.T) {
 		must(t, os.Remove(sh.path("stored/"+sh.keys(sh.path("stored"), "shard-")[2])))
 		sh.start("verify _", root+"stored").exits(1, "shard-000002.arrow: missing")
 	})
+}
+
+func TestHTTPS(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		t.Skip("SSL_CERT_FILE may have no effect here")
+	}
+	sh := newShell(t, s3test.Fake(t))
+	square := sh.writeSquare("a", testMatrix(order, 1))
+	sh.age()
+	routes := http.NewServeMux()
+	routes.Handle("/", http.FileServer(http.Dir(sh.dir)))
+	routes.Handle("/moved.npy", http.RedirectHandler("/a.npy", http.StatusFound))
+	routes.Handle("/plain.npy", http.RedirectHandler(sh.fileServer(func(*http.Request) {})+"/a.npy", http.StatusFound))
+	server := httptest.NewUnstartedServer(routes)
+	server.EnableHTTP2, server.Config.ErrorLog = true, log.New(io.Discard, "", 0)
+	server.StartTLS()
+	t.Cleanup(server.Close)
+
+	sh.fails("certificate authority", "info _", server.URL+"/a.npy")
+	authority := sh.write("ca.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))
+	sh.prefix = []string{"env", "SSL_CERT_FILE=" + authority}
+	sh.sameValues(square, server.URL+"/moved.npy")
+	sh.fails("from https:// to http://", "info _", server.URL+"/plain.npy")
 }
 
 func TestQueryStaysSecret(t *testing.T) {

@@ -52,6 +52,9 @@ type Matrix struct {
 // Open reads the metadata. Its error wraps bucket.ErrNotFound if there is none.
 func Open(ctx context.Context, b bucket.Bucket, memory int64) (*Matrix, error) {
 	info, err := b.Stat(ctx, MetadataKey)
+	if errors.Is(err, bucket.ErrHidden) {
+		return nil, fmt.Errorf("%w: %w", bucket.ErrNotFound, err)
+	}
 	if err != nil {
 		return nil, err
 	}

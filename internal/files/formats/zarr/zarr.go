@@ -25,6 +25,8 @@ type Array struct {
 	*metadata
 	// Files are the metadata and then the stored chunks, in key order.
 	Files []bucket.Info
+	// Hidden has the keys that were taken for absent, though they may be forbidden.
+	Hidden []string
 
 	bucket  bucket.Reader
 	objects map[position]int // indices of Files
@@ -78,9 +80,13 @@ func (a *Array) readAttributes(ctx context.Context) error {
 	if a.version == 2 {
 		fill = a.fill
 		info, err := a.bucket.Stat(ctx, key)
-		if errors.Is(err, bucket.ErrNotFound) {
+		switch {
+		case errors.Is(err, bucket.ErrHidden):
+			a.Hidden = append(a.Hidden, key)
 			return nil
-		} else if err != nil {
+		case errors.Is(err, bucket.ErrNotFound):
+			return nil
+		case err != nil:
 			return err
 		}
 		data, err := a.bucket.Get(ctx, key, maxMetadata, nil)
