@@ -51,7 +51,8 @@ func (c choleskyPlan) weight(columns int) float64 {
 // bytes returns the memory for so many columns.
 func (c choleskyPlan) bytes(columns int) int64 {
 	j, square := c.job, 8*int64(columns)*int64(columns)
-	return j.vectors(c.req.resultVectors(j.n)) + 5*square + step.PanelBytes(j.layout, columns, max(c.req.width(j.n), columns/3))
+	audited := auditRows(c.req.k, columns)
+	return j.vectors(c.req.resultVectors()) + 5*square + step.PanelBytes(j.layout, columns+audited, max(c.req.width, audited, columns/3))
 }
 
 // startBytes returns the memory that a job starts with.

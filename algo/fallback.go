@@ -14,6 +14,9 @@ var errSlow = errors.New("the spectrum decays too slowly")
 // run runs the chosen method, any fallback, and the passes.
 func (p *planner) run(ctx context.Context) (s *solution, err error) {
 	j := p.job
+	if p.req.climbs {
+		return (&climb{planner: p}).run(ctx)
+	}
 	if j.report.Method != Scan && p.samplesFromCopy() {
 		if err := p.reserve(0); err != nil {
 			return nil, err
@@ -32,12 +35,12 @@ func (p *planner) run(ctx context.Context) (s *solution, err error) {
 		}
 		s, err = p.lengthSquared.run(ctx)
 	case Scan:
-		return p.passes.scan(ctx)
+		return p.passes.scan(ctx, p.passes.limit())
 	}
 	if err != nil || p.req.Passes == 0 {
 		return s, err
 	}
-	return p.passes.refine(ctx, s)
+	return p.passes.refine(ctx, s, p.req.Passes)
 }
 
 // runCholesky runs RPCholesky. Where Auto gives it up, it chooses another method and
@@ -45,13 +48,13 @@ func (p *planner) run(ctx context.Context) (s *solution, err error) {
 func (p *planner) runCholesky(ctx context.Context) (*solution, error) {
 	j := p.job
 	f := j.newCholesky()
-	err := f.Run(ctx, p.choleskyRule())
+	n, err := p.factor(ctx, f)
 	indefinite := p.req.Method == Auto && errors.Is(err, ErrNotPSD)
 	if indefinite || errors.Is(err, errSlow) {
 		other, _ := p.fallback(max(f.Squares, j.diagonalSquares))
 		j.chose(other, "the spectrum decays too slowly for rpcholesky")
 		if indefinite {
-			j.warn("the matrix has negative eigenvalues beyond its rounding, so it is not psd")
+			j.warnIndefinite()
 			j.chose(other, reasonIndefinite)
 		}
 		j.release()
@@ -60,16 +63,34 @@ func (p *planner) runCholesky(ctx context.Context) (*solution, error) {
 	if err != nil {
 		return nil, err
 	}
-	space, err := f.Eigen(ctx, p.req.width(j.n))
-	if err != nil {
-		return nil, err
+	return p.cholesky.solution(ctx, n, p.req.width, p.req.Vectors || p.req.Passes > 0)
+}
+
+// factor runs the factorization, and judges it unless something else will. If the fresh
+// rows prove the rule behind Eps wrong, they become pivots and it goes on.
+func (p *planner) factor(ctx context.Context, f *rpcholesky.Factorization) (n nystrom, err error) {
+	r, rule := p.req, p.choleskyRule()
+	for {
+		if err := f.Run(ctx, rule); err != nil {
+			return n, err
+		}
+		if n, err = p.cholesky.pairs(ctx, f); err != nil || r.Passes > 0 || r.lowRank && !r.Center {
+			return n, err
+		}
+		if err := p.cholesky.judge(ctx, &n); err != nil {
+			return n, err
+		}
+		columns := len(f.Pivots) + len(n.audit.Rows)
+		if r.Columns > 0 || n.audit.Seen <= p.cholesky.tolerance(f.Squares) || columns > p.cholesky.limit() {
+			return n, nil
+		}
+		if err := p.reserveColumns(f, columns); err != nil {
+			return n, err
+		}
+		if err := f.Add(ctx, n.audit.Rows); err != nil {
+			return n, err
+		}
 	}
-	s, err := newSolution(ctx, j, space, p.req.wantsVectors())
-	if err != nil {
-		return nil, err
-	}
-	s.errorEstimate = residualNorm(f)
-	return s, nil
 }
 
 // choleskyRule returns the rule that stops RPCholesky once the request is met, or
@@ -79,11 +100,14 @@ func (p *planner) choleskyRule() rpcholesky.Rule {
 	spent := 0.0
 	return func(f *rpcholesky.Factorization) (int, error) {
 		s, count := len(f.Pivots), p.cholesky.wanted(f)
+		if r.Passes > 0 && r.bestEffort && r.Method == Auto {
+			count = p.startBlock(f, spent)
+		}
 		if count == 0 {
 			return 0, nil
 		}
 		if r.Method == Auto && r.Columns == 0 && s > 0 {
-			if r.Passes > 0 && spent > j.scanWeight()/8 {
+			if r.Passes > 0 && !r.bestEffort && spent > j.scanWeight()/8 {
 				return 0, nil
 			}
 			if r.Passes == 0 && p.fallbackIsCheaper(f, count, spent) {
@@ -99,12 +123,29 @@ func (p *planner) choleskyRule() rpcholesky.Rule {
 	}
 }
 
+// startBlock returns the next block of a start for passes, or 0. A better start saves a
+// pass, so it may cost half of one, as long as the residual shrinks and it fits.
+func (p *planner) startBlock(f *rpcholesky.Factorization, spent float64) int {
+	j, s := p.job, len(f.Pivots)
+	count := max(2*minBlock, s/2)
+	if s < p.req.width {
+		return count
+	}
+	weight := spent + j.layout.Rows(float64(count)).Weight() + p.cholesky.work(s+count)
+	flat := s >= stallColumns && f.Trace > j.trace/2
+	if weight > j.scanWeight()/2 || flat || !j.fits(p.cholesky.bytes(s+count)) {
+		return 0
+	}
+	return count
+}
+
 // fallbackIsCheaper says whether to give up before count more pivots. Going on until
 // half the fallback's cost is spent keeps the total within a small factor of the
 // better choice.
 func (p *planner) fallbackIsCheaper(f *rpcholesky.Factorization, count int, spent float64) bool {
 	other, weight := p.fallback(f.Squares)
-	mayFallBack := !p.req.bestEffort || other == Scan && p.job.small()
+	mayScan := other == Scan && p.job.small() && weight <= p.job.maxRead()
+	mayFallBack := !p.req.bestEffort || mayScan
 	s := len(f.Pivots)
 	total := spent + p.job.layout.Rows(float64(count)).Weight() + p.cholesky.work(s+count)
 	return mayFallBack && (s == p.cholesky.limit() || total > weight/2)

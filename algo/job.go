@@ -34,9 +34,12 @@ type job struct {
 	norms []float64
 	// trace and diagonalSquares sum the magnitudes and the squares of the diagonal.
 	trace, diagonalSquares float64
+	largestDiagonal        float64
 	stream                 random.Stream
 	spare                  int64 // workspace that reserve left over
 	notPSD                 bool  // the stored norms show that
+	// warnedIndefinite says that a method has found negative eigenvalues.
+	warnedIndefinite bool
 	// ceiling, if norms are stored, is the whole matrix's |A|_F, which no eigenvalue exceeds.
 	ceiling float64
 	report  Report
@@ -47,6 +50,9 @@ func run(ctx context.Context, a Oracle, opts Options, routine func(*job) error) 
 	defer guard.Catch(&err)
 	if opts.PhiMax != 0 && !(opts.PhiMax >= 1 && opts.PhiMax <= 1e12) {
 		return Report{}, fault.Invalid("--phi-max is %g, but must lie between 1 and 1e12", opts.PhiMax)
+	}
+	if opts.MaxRead < 0 {
+		return Report{}, fault.Invalid("--max-read is %d, but must be positive", opts.MaxRead)
 	}
 	backend, err := backendOf(ctx, a)
 	if err != nil {
@@ -86,6 +92,7 @@ func (j *job) open(ctx context.Context) error {
 	for _, d := range diagonal {
 		j.trace += math.Abs(d)
 		j.diagonalSquares += d * d
+		j.largestDiagonal = max(j.largestDiagonal, math.Abs(d))
 	}
 	if len(views) == 0 {
 		j.norms = norms
@@ -168,6 +175,12 @@ func (j *job) reserve(bytes int64) error {
 	return j.held.Limit(j.spare - j.runner.Env.Memory)
 }
 
+// fits reports whether reserve would grant so many bytes.
+func (j *job) fits(bytes int64) bool { return j.opts.Memory >= budget.For(bytes+j.baseBytes()) }
+
+// maxRead returns the most bytes that Auto reads of its own accord.
+func (j *job) maxRead() float64 { return float64(cmp.Or(j.opts.MaxRead, budget.DefaultRead)) }
+
 // release drops the held rows, unless they are the whole matrix.
 func (j *job) release() {
 	if !j.held.HasAll() {
@@ -235,6 +248,11 @@ func (j *job) warn(format string, args ...any) {
 	j.report.Warnings = append(j.report.Warnings, fmt.Sprintf(format, args...))
 }
 
+func (j *job) warnIndefinite() {
+	j.warnedIndefinite = true
+	j.warn("the matrix has negative eigenvalues beyond its rounding, so it is not psd")
+}
+
 // scanWeight returns the cost of one scan, against which all else is measured.
 func (j *job) scanWeight() float64 { return j.layout.Scan().Weight() }
 
@@ -249,6 +267,14 @@ func (j *job) plan(atMost bool, cost pricing) {
 	c := cost(l.Model)
 	whole := func(x float64) int64 { return int64(math.Ceil(min(x, 1<<62))) }
 	j.report.Plan = Plan{Requests: whole(c.Requests), Bytes: whole(c.Bytes), Share: c.Bytes / l.Bytes(), AtMost: atMost}
+	if !atMost {
+		j.report.Plan.LeastBytes = j.report.Plan.Bytes
+	}
+}
+
+// planLeast adds to a plan the least that the job may read.
+func (j *job) planLeast(cost pricing) {
+	j.report.Plan.LeastBytes = min(j.report.Plan.Bytes, int64(min(cost(j.held.Layout().Model).Bytes, 1<<62)))
 }
 
 // noteTriangle warns a job that gathers rows from a triangle.

@@ -23,7 +23,7 @@ func TestBadArguments(t *testing.T) {
 	for want, err := range map[string]error{
 		"--count is 0":                  sample(0, algo.SampleOptions{}),
 		"--p is NaN":                    sample(1, algo.SampleOptions{P: new(math.NaN())}),
-		"choose from auto, rejection":   sample(1, algo.SampleOptions{Method: algo.Rows}),
+		"choose from auto, rejection":   sample(1, algo.SampleOptions{Method: algo.Entries}),
 		"--eps is 1":                    norm(algo.FrobeniusOptions{Eps: 1}),
 		"--delta is -1":                 norm(algo.FrobeniusOptions{Delta: -1}),
 		"--trials counts entries":       norm(algo.FrobeniusOptions{Trials: 5, Method: algo.Rows}),

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/method"
+	"github.com/gramstore/gramstore/internal/method/holdout"
 	"github.com/gramstore/gramstore/internal/method/lengthsquared"
 	"github.com/gramstore/gramstore/internal/source/price"
 )
@@ -75,7 +76,7 @@ func (l lengthSquaredPlan) bytes() int64 {
 	columns, _ := l.draws()
 	columns += 6 * int(math.Sqrt(float64(columns))) // room for a Poisson count
 	s := min(columns, j.n)
-	return j.vectors(l.req.resultVectors(j.n)) + l.sampler(columns).bytes() + 8*int64(s)*int64(s) + step.PanelBytes(j.layout, s, l.req.width(j.n))
+	return j.vectors(max(l.req.resultVectors(), l.req.width+2)) + l.sampler(columns).bytes() + 8*int64(s)*int64(s) + step.PanelBytes(j.layout, s, l.req.width)
 }
 
 func (l lengthSquaredPlan) sampler(count int) *sampler {
@@ -89,8 +90,7 @@ func (l lengthSquaredPlan) run(ctx context.Context) (*solution, error) {
 	if !r.lowRank {
 		draws.count = j.stream.Fork("count").Poisson(float64(columns))
 	}
-	// Values alone need each row only once more, which does not repay a spill.
-	draws.holds = r.lowRank || r.wantsVectors() || j.vectors(2*draws.count) < j.spare/2
+	draws.holds = true
 	if err := draws.draw(ctx); err != nil {
 		return nil, err
 	}
@@ -98,7 +98,7 @@ func (l lengthSquaredPlan) run(ctx context.Context) (*solution, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := newSolution(ctx, j, space, r.wantsVectors())
+	s, err := newSolution(ctx, j, space, true)
 	if err != nil {
 		return nil, err
 	}
@@ -106,19 +106,43 @@ func (l lengthSquaredPlan) run(ctx context.Context) (*solution, error) {
 		s.y, err = lengthsquared.Project(ctx, j.matrix(), s.x, positives(s.values[:r.k]), rows, j.stream.Fork("leverage"))
 	}
 	s.Sampler = draws.used
-	s.errorEstimate = math.Sqrt(eigenDraws * max(draws.squares, j.diagonalSquares) / float64(columns))
-	if r.bestEffort && r.Passes == 0 && !r.lowRank {
-		j.warn("with %d draws, each eigenvalue may be off by about %.3g; add --passes 5, or set --columns or --eps", columns, s.errorEstimate)
+	if r.lowRank || r.Passes > 0 {
+		return s, err
 	}
-	return s, err
+	return s, l.enclose(ctx, s, max(draws.squares, j.diagonalSquares)/float64(columns))
+}
+
+// enclose bounds the eigenvalues by fresh rows, and by the rule behind Eps. perDraw is
+// |A|_F^2 over the number of draws.
+func (l lengthSquaredPlan) enclose(ctx context.Context, s *solution, perDraw float64) (err error) {
+	j, r := l.job, l.req
+	// The rows of an eigenvalue x get x^2 / perDraw draws, and it takes a few to show it.
+	const fewDraws = 4
+	pairs := holdout.Pairs{Vectors: s.x, Unseen: math.Sqrt(fewDraws * perDraw)}
+	s.bounds, s.unseen, err = pairs.Enclose(ctx, j.matrix(), r.k, j.norms, auditRows(r.k, s.Columns), j.stream.Fork("audit"))
+	if err != nil {
+		return err
+	}
+	rule := math.Sqrt(eigenDraws * perDraw)
+	s.unseen = min(s.unseen, rule)
+	for i, value := range s.values[:r.k] {
+		lower, upper := max(s.bounds.Lower[i], value-rule), min(s.bounds.Upper[i], value+rule)
+		if lower <= upper { // or else the rows have shown the rule to be wrong
+			s.bounds.Lower[i], s.bounds.Upper[i] = lower, upper
+		}
+	}
+	if r.bestEffort && !r.hasGoal {
+		j.warn("with %d rows, each eigenvalue may be off by about %.3g; add --passes 5, or set --columns or --eps", s.Columns, rule)
+	}
+	return nil
 }
 
 func (l lengthSquaredPlan) rowSpace(ctx context.Context, sample lengthsquared.Sample, columns int) (method.RowSpace, error) {
-	a, width := l.job.matrix(), l.req.width(l.job.n)
+	a, width := l.job.matrix(), l.req.width
 	if l.req.lowRank {
 		return lengthsquared.ColumnSpace(ctx, a, sample, width)
 	}
-	return lengthsquared.Eigen(ctx, a, sample, float64(columns), width, l.req.wantsVectors())
+	return lengthsquared.Eigen(ctx, a, sample, float64(columns), width, true)
 }
 
 // positives counts the values above zero.

@@ -39,6 +39,8 @@ const (
 	LengthSquared Method = "length-squared"
 	// RPCholesky is blocked randomly pivoted Cholesky.
 	RPCholesky Method = "rpcholesky"
+	// ZeroedDiagonal estimates a few spikes over a bulk. Only Auto chooses it.
+	ZeroedDiagonal Method = "zeroed-diagonal"
 )
 
 // oneOf replaces an empty method by Auto, and refuses any other that is not listed.
@@ -71,6 +73,9 @@ type Options struct {
 	// PhiMax sqrt|A_ii A_jj|, which makes a routine robust to corrupted entries.
 	// The result then describes the clipped matrix.
 	PhiMax float64
+	// MaxRead is the most bytes that Auto reads, or computes, of its own accord. The
+	// default is 64 GiB.
+	MaxRead int64
 	// DryRun reads only the diagonal and the stored norms, and fills in only the
 	// result's Report.
 	DryRun bool
@@ -102,6 +107,8 @@ type Plan struct {
 	Share float64
 	// AtMost says that the job stops by what it finds, often much sooner.
 	AtMost bool
+	// LeastBytes is the reading of the luckiest such job, or 0 if that is not known.
+	LeastBytes int64
 }
 
 // fraction replaces an unset accuracy by its default, and checks its range.

@@ -2,7 +2,11 @@ package algo
 
 import (
 	"context"
+	"fmt"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/exec/step"
@@ -16,10 +20,17 @@ const (
 	// smallBytes is the largest matrix that is copied, to memory or a temporary
 	// file, so that an exact computation reads it once.
 	smallBytes = 2 * size.GiB
-	// denseOrder is the order up to which Method Scan always decomposes in memory.
-	denseOrder = 2048
-	// extraVectors is how many more than k a Lanczos block has.
+	// quickBytes is the largest matrix on which a pass costs more in arithmetic than in
+	// reading. Its blocks are narrow, and its passes go on to convergence.
+	quickBytes = 512 * size.MiB
+	// wideBlock is the block up to which any other pass costs mostly its reading.
+	wideBlock = 64
+	// extraVectors is how many random vectors a Lanczos block has at least.
 	extraVectors = 8
+	// bulkPasses is how many passes are made before values count as part of a bulk.
+	bulkPasses = 5
+	// bulkWidth is the relative spread of the next few values, within a bulk.
+	bulkWidth = 0.03
 )
 
 // passPlan sizes, prices and runs the methods that read the whole matrix.
@@ -28,24 +39,224 @@ type passPlan struct {
 	req *request
 }
 
-// stopRule returns the most passes, and the residual over the largest eigenvalue
-// at which they stop.
-func (p passPlan) stopRule() (passes int, tolerance float64) {
+// limit returns the most passes, for a request that does not climb.
+func (p passPlan) limit() int {
+	r := p.req
 	switch {
-	case p.req.Passes > 0:
-		return p.req.Passes, 1e-7
-	case p.job.small() || p.req.Guaranteed:
-		return 100, min(1e-5, p.req.Eps/10)
+	case r.Passes > 0:
+		return r.Passes
+	case p.job.small() || r.Guaranteed:
+		return 100
+	case r.Method == Auto && r.bestEffort:
+		return int(min(max(1, p.job.maxRead()/p.job.layout.Scan().Bytes), 12))
 	}
-	return 12, min(1e-3, p.req.Eps/10)
+	return 12
 }
 
-// settled reports whether each residual is within tolerance: of the largest
-// eigenvalue, and ten times that of its own, so that one huge eigenvalue does not
-// excuse the rest. An eigenvalue that is lost in rounding need only be that close.
-func (p passPlan) settled(ritz lanczos.Ritz, squares, tolerance float64) bool {
-	rounding := max(p.job.layout.Precision/math.Sqrt(float64(p.job.n)), 1e-13) * math.Sqrt(squares)
-	for i, r := range ritz.Residuals {
+// tolerance returns the residual, over the largest eigenvalue, at which passes converge.
+func (p passPlan) tolerance() float64 {
+	switch r := p.req; {
+	case r.Passes > 0:
+		return 1e-7
+	case p.job.small() || r.Guaranteed || r.hasGoal:
+		return min(1e-5, r.Eps/10, r.rtol()/10)
+	default:
+		return min(1e-3, r.Eps/10)
+	}
+}
+
+// readsOnce reports whether any number of passes costs one scan.
+func (p passPlan) readsOnce() bool { return p.inMemory() || p.alwaysCopies() }
+
+// alwaysCopies reports whether the passes run on a local copy even if it must spill.
+func (p passPlan) alwaysCopies() bool {
+	return p.job.small() && p.req.Passes == 0 && p.job.layout.Fetched()
+}
+
+// polishes reports whether passes are so cheap that they go on once the goal is met.
+func (p passPlan) polishes() bool { return p.readsOnce() && p.job.copyBytes() <= quickBytes }
+
+// cost prices Method Scan, or the most passes.
+func (p passPlan) cost(m price.Model) price.Cost {
+	if p.readsOnce() {
+		return m.Scan()
+	}
+	return m.Scan().Times(float64(p.limit()))
+}
+
+// likelyWeight prices the passes that a climb would make.
+func (p passPlan) likelyWeight() float64 {
+	const passes = 3
+	block, _ := p.basisSize()
+	n := float64(p.job.n)
+	work := passes * arithmetic(0, 2*n*n*float64(block))
+	if p.readsOnce() {
+		return p.job.scanWeight() + work
+	}
+	return passes*p.job.scanWeight() + work
+}
+
+// basisSize returns the vectors in a block, and the most in the basis. They depend on
+// the memory only where it is too small for the best ones.
+func (p passPlan) basisSize() (block, most int) {
+	n, least := p.job.n, min(p.req.k+extraVectors, p.job.n)
+	block = least + extraVectors/2
+	if p.job.copyBytes() > quickBytes {
+		block = max(block, wideBlock)
+	}
+	block = min(block, n)
+	most = min(n, max(3*block, min(12*block, 8*wideBlock)))
+	tooLarge := func() bool { return !p.job.fits(p.lanczosBytesFor(block, most) * 4 / 3) }
+	for tooLarge() && most > 5*block {
+		most--
+	}
+	for tooLarge() && block > least {
+		block--
+		most = min(most, 5*block)
+	}
+	for tooLarge() && most > 3*block {
+		most--
+	}
+	return block, most
+}
+
+func (p passPlan) lanczosBytesFor(block, most int) int64 {
+	vectors := most + block
+	if p.req.Center {
+		vectors += block + 3
+	}
+	return p.job.vectors(vectors) + 8*int64(most)*int64(5*most+lanczos.SlabColumns) + step.ScanBytes(p.job.layout, block)
+}
+
+func (p passPlan) lanczosBytes() int64 { return p.lanczosBytesFor(p.basisSize()) }
+
+// scanBytes returns the memory of Method Scan.
+func (p passPlan) scanBytes() int64 {
+	if p.inMemory() {
+		return p.inMemoryBytes()
+	}
+	return p.lanczosBytes()
+}
+
+// scan is Method Scan, in at most so many passes.
+func (p passPlan) scan(ctx context.Context, passes int) (*solution, error) {
+	if p.inMemory() {
+		return p.decompose(ctx)
+	}
+	return p.refine(ctx, new(solution), passes)
+}
+
+// refine runs at most so many passes, from the vectors of a solution, if any.
+func (p passPlan) refine(ctx context.Context, s *solution, passes int) (*solution, error) {
+	j, r := p.job, p.req
+	a, err := j.operator(ctx, p.lanczosBytes(), passes, p.alwaysCopies())
+	if err != nil {
+		return nil, err
+	}
+	operator, centered := method.Operator(a), &method.Centered{Operator: a}
+	if r.Center {
+		operator = centered
+	}
+	config := lanczos.Config{K: r.k, ByMagnitude: r.lowRank, Stream: j.stream.Fork("start")}
+	config.Block, config.Basis = p.basisSize()
+	config.Start = dense.Sub(s.x, 0, min(s.x.Rows, max(r.k, config.Block-extraVectors)), 0, s.x.Cols)
+	s.x, s.y = dense.Mat{}, dense.Mat{}
+	w := watch{passPlan: p, s: s}
+	ritz, x, err := lanczos.Run(ctx, operator, config, func(ritz *lanczos.Ritz) bool {
+		s.Passes, s.trace, s.squares = a.Passes, j.trace, a.Squares
+		if r.Center {
+			s.trace, s.squares = centered.Moments(j.trace, a.Squares)
+		}
+		return w.stop(ritz, a.Squares, a.Passes == passes)
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.x = x
+	if !r.lowRank {
+		j.noteLowest(ritz.Smallest, a.Squares)
+	}
+	p.explainStop(s)
+	return s, nil
+}
+
+// explainStop tells the user how to go on from passes that stopped short.
+func (p passPlan) explainStop(s *solution) {
+	j, r := p.job, p.req
+	more := fmt.Sprintf("--passes %d", max(20, 2*s.Passes))
+	switch {
+	case r.climbs && r.Passes == 0 && s.Passes < climbPasses:
+		s.advice = j.raiseMaxRead(price.Cost{Bytes: j.maxRead()})
+	case r.hasGoal:
+		s.advice = more + " goes on"
+	case !s.Converged:
+		off := slices.Max(judge(s.judgedValues(r), s.bounds, 0, 0).errors)
+		j.warn("not converged: after pass %d, each eigenvalue may still be off by %.2g; try %s", s.Passes, off, more)
+	}
+}
+
+// watch is the stopping rule of the passes. It keeps a solution up to date.
+type watch struct {
+	passPlan
+	s *solution
+	// upper has the lowest bounds so far. They are A's, so they outlast a restart.
+	upper []float64
+}
+
+// stop takes in the pairs of a pass, and says whether to stop. squares is that of the
+// matrix as it is stored, which sets the rounding.
+func (w *watch) stop(ritz *lanczos.Ritz, squares float64, last bool) bool {
+	r, s, tolerance := w.req, w.s, w.tolerance()
+	small := smallResiduals(ritz, r.k, tolerance, w.job.rounding(squares)/2)
+	if !small && !last && !ritz.Complete && !r.hasGoal {
+		return false
+	}
+	rounding := arithmeticRounding * math.Sqrt(squares)
+	s.values, s.Residuals = ritz.Values[:r.k], ritz.Residuals[:r.k]
+	s.bounds, s.zero = ritz.Enclose(lanczos.Moments{Squares: s.squares, Rounding: rounding}), w.job.zeroLevel(squares)
+	for i := range w.upper {
+		s.bounds.Upper[i] = max(s.bounds.Lower[i], min(s.bounds.Upper[i], w.upper[i]))
+	}
+	w.upper = slices.Clone(s.bounds.Upper)
+	floats.AddConst(rounding, s.bounds.Upper)
+	floats.AddConst(-rounding, s.bounds.Lower)
+	v := judge(s.judgedValues(r), s.bounds, r.rtol(), s.zero)
+	s.Converged = ritz.Complete || small && noneMissed(s, v, 10*tolerance)
+	if s.Converged || !r.hasGoal {
+		return s.Converged || last
+	}
+	open := slices.Index(v.settled, false)
+	if open < 0 {
+		return last || !w.polishes() || s.Passes >= 4*bulkPasses || inBulk(ritz, r.k-1)
+	}
+	if s.Passes >= w.patience() && inBulk(ritz, open) {
+		s.bulkFrom = open + 1
+	}
+	return last || s.bulkFrom > 0
+}
+
+// patience returns the passes after which values within a bulk are given up.
+func (w *watch) patience() int {
+	switch {
+	case w.req.Passes > 0 || w.req.Method == Scan:
+		return math.MaxInt
+	case w.readsOnce():
+		return 2 * bulkPasses
+	}
+	return bulkPasses
+}
+
+// inBulk reports whether a value is followed by several that are nearly the same.
+func inBulk(ritz *lanczos.Ritz, i int) bool {
+	next := i + lanczos.Extra
+	return next < len(ritz.Values) && ritz.Values[i]-ritz.Values[next] <= bulkWidth*ritz.Values[i]
+}
+
+// smallResiduals reports whether each of k residuals is within tolerance: of the
+// largest eigenvalue, and ten times that of its own, so that one huge eigenvalue does
+// not excuse the rest. An eigenvalue that is lost in rounding need only be that close.
+func smallResiduals(ritz *lanczos.Ritz, k int, tolerance, rounding float64) bool {
+	for i, r := range ritz.Residuals[:k] {
 		own := max(10*tolerance*math.Abs(ritz.Values[i]), rounding)
 		if r > min(tolerance*ritz.Largest, own) {
 			return false
@@ -54,103 +265,12 @@ func (p passPlan) settled(ritz lanczos.Ritz, squares, tolerance float64) bool {
 	return true
 }
 
-// ritzError returns how far Ritz values may be from the leading eigenvalues. A
-// residual bounds the distance to some eigenvalue, which is taken to be the right
-// one only if the residual is small. Otherwise a value could be short by all of
-// |A|_F^2 that is not accounted for.
-func ritzError(s *solution) (largest float64) {
-	unseen := max(0, s.squares-dense.SumSquares(s.values))
-	for i, r := range s.Residuals {
-		if v := math.Abs(s.values[i]); !s.Converged && r > v/10 {
-			r = math.Sqrt(v*v+unseen) - v
+// noneMissed reports whether the bounds confirm that the pairs are the leading ones.
+func noneMissed(s *solution, v verdict, tolerance float64) bool {
+	for i, off := range v.errors {
+		if off > max(tolerance*math.Abs(s.values[i]), s.zero) {
+			return false
 		}
-		largest = max(largest, r)
 	}
-	return largest
-}
-
-// isDense reports whether Method Scan decomposes the matrix in memory.
-func (p passPlan) isDense() bool { return p.job.n <= max(denseOrder, 3*(p.req.k+extraVectors)) }
-
-// alwaysCopies reports whether the passes run on a local copy even if it must spill.
-func (p passPlan) alwaysCopies() bool {
-	return p.job.small() && p.req.Passes == 0 && p.job.layout.Fetched()
-}
-
-// cost prices Method Scan, or the most passes.
-func (p passPlan) cost(m price.Model) price.Cost {
-	if p.isDense() || p.alwaysCopies() {
-		return m.Scan()
-	}
-	passes, _ := p.stopRule()
-	return m.Scan().Times(float64(passes))
-}
-
-// basisSize returns the vectors in a block, and the most in the basis.
-func (p passPlan) basisSize() (block, most int) {
-	n := p.job.n
-	block = min(p.req.k+extraVectors, n)
-	return block, min(n, max(3*block, min(12*block, int(32*size.MiB/p.job.vectors(1)))))
-}
-
-func (p passPlan) lanczosBytes() int64 {
-	block, most := p.basisSize()
-	return p.job.vectors(most+block) + 8*int64(most)*int64(5*most+lanczos.SlabColumns) + step.ScanBytes(p.job.layout, block)
-}
-
-// scanBytes returns the memory of Method Scan.
-func (p passPlan) scanBytes() int64 {
-	switch n, k := p.job.n, p.req.k; {
-	case !p.isDense():
-		return p.lanczosBytes()
-	case p.req.lowRank:
-		return p.job.vectors(2*n + 4*k)
-	default:
-		return p.job.vectors(n + 2*k)
-	}
-}
-
-// scan is Method Scan.
-func (p passPlan) scan(ctx context.Context) (*solution, error) {
-	if !p.isDense() {
-		return p.refine(ctx, new(solution))
-	}
-	if err := p.job.reserve(p.scanBytes()); err != nil {
-		return nil, err
-	}
-	a, err := p.job.matrix().Dense(ctx)
-	if err != nil {
-		return nil, err
-	}
-	s := &solution{Effort: Effort{Converged: true}, squares: dense.SumSquares(a.Data)}
-	s.values, s.x, err = p.req.leading()(ctx, a, p.req.k)
-	method.FixSigns(s.x)
-	return s, err
-}
-
-// refine runs passes over the matrix, from the vectors of a solution, if any.
-func (p passPlan) refine(ctx context.Context, s *solution) (*solution, error) {
-	j := p.job
-	passes, tolerance := p.stopRule()
-	a, err := j.operator(ctx, p.lanczosBytes(), passes, p.alwaysCopies())
-	if err != nil {
-		return nil, err
-	}
-	config := lanczos.Config{K: p.req.k, Leading: p.req.leading(), Start: s.x, Stream: j.stream.Fork("start")}
-	config.Block, config.Basis = p.basisSize()
-	s.x = dense.Mat{}
-	ritz, x, err := lanczos.Run(ctx, a, config, func(ritz lanczos.Ritz) bool {
-		return a.Passes == passes || p.settled(ritz, a.Squares, tolerance)
-	})
-	if err != nil {
-		return nil, err
-	}
-	s.values, s.x, s.squares = ritz.Values, x, a.Squares
-	s.Passes, s.Residuals = a.Passes, ritz.Residuals
-	s.Converged = ritz.Complete || p.settled(ritz, a.Squares, tolerance)
-	s.errorEstimate = ritzError(s)
-	if !s.Converged {
-		j.warn("not converged: after pass %d, each eigenvalue may still be off by %.2g; try --passes %d", passes, s.errorEstimate, max(20, 2*passes))
-	}
-	return s, nil
+	return true
 }

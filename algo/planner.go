@@ -25,7 +25,15 @@ type planner struct {
 }
 
 func newPlanner(j *job, r *request) *planner {
-	return &planner{j, r, choleskyPlan{j, r}, lengthSquaredPlan{j, r}, passPlan{j, r}}
+	p := &planner{j, r, choleskyPlan{j, r}, lengthSquaredPlan{j, r}, passPlan{j, r}}
+	r.width = r.k
+	if r.Passes > 0 || r.mayPass() && p.passesLeft(price.Cost{}) > 0 {
+		block, _ := p.passes.basisSize()
+		r.width = max(r.k, block-extraVectors)
+	} else if r.mayPass() {
+		r.width = min(r.k+extraVectors/2, j.n)
+	}
+	return p
 }
 
 // sampledCost prices the reading of a sampling method, but for its sampler.
@@ -56,10 +64,13 @@ func (p *planner) samplesFromCopy() bool {
 // it was asked for, or they are too few to get far from random vectors.
 func (p *planner) needsStart() bool {
 	r := p.req
-	return r.Passes > 0 && !p.passes.isDense() && (r.Passes < fewPasses || r.Columns > 0)
+	return r.Passes > 0 && !p.passes.inMemory() && (r.Passes < fewPasses || r.Columns > 0)
 }
 
-const reasonIndefinite = "rpcholesky needs a psd matrix, and this method does not"
+const (
+	reasonCholesky   = "it gives the most accuracy per column on a psd matrix"
+	reasonIndefinite = "rpcholesky needs a psd matrix, and this method does not"
+)
 
 // choose returns the method to start with, and the reason for it.
 func (p *planner) choose() (Method, string) {
@@ -68,10 +79,14 @@ func (p *planner) choose() (Method, string) {
 		return Scan, "the eigenvalue theorem leaves its constants open, so the guarantee comes from an exact computation"
 	case r.Method == Scan:
 		return Scan, ""
+	case r.climbs && r.Method == Auto:
+		return p.chooseRung()
 	case r.Guaranteed:
 		return p.unlessScanIsCheaper(LengthSquared, "the theorem is about this method")
 	case r.Method != Auto:
 		return r.Method, ""
+	case r.Center && (r.PhiMax > 0 || p.job.notPSD):
+		return Scan, "of the methods that need no psd matrix, only this one can centre it"
 	case r.PhiMax > 0:
 		return p.unlessScanIsCheaper(LengthSquared, "a clipped matrix need not be psd")
 	case r.Sampler != Auto:
@@ -80,16 +95,28 @@ func (p *planner) choose() (Method, string) {
 		other, _ := p.fallback(p.job.diagonalSquares)
 		return other, reasonIndefinite
 	}
-	return p.unlessScanIsCheaper(RPCholesky, "it gives the most accuracy per column on a psd matrix")
+	return p.unlessScanIsCheaper(RPCholesky, reasonCholesky)
+}
+
+// chooseRung returns the method with which a climb starts.
+func (p *planner) chooseRung() (Method, string) {
+	m, reason := RPCholesky, reasonCholesky
+	if p.req.PhiMax > 0 || p.job.notPSD {
+		m, reason = ZeroedDiagonal, reasonIndefinite
+	}
+	if p.passesLeft(price.Cost{}) == 0 && !p.job.layout.Triangular() {
+		return m, reason
+	}
+	return p.unlessScanIsCheaper(m, reason)
 }
 
 func (p *planner) unlessScanIsCheaper(m Method, reason string) (Method, string) {
 	j, weight := p.job, p.sampledWeight(m)
 	switch {
-	case j.layout.Triangular() && !p.passes.isDense():
+	case j.layout.Triangular() && !p.passes.inMemory():
 		return Scan, "the columns of a triangle are scattered, so passes over the file are cheaper"
 	case p.needsStart():
-	case p.req.Passes > 0 && (p.passes.isDense() || weight > j.scanWeight()/2):
+	case p.req.Passes > 0 && (p.passes.inMemory() || weight > j.scanWeight()/2):
 		return Scan, "a sampled start would cost about as much as a pass"
 	case weight >= 0.9*p.passes.cost(j.layout).Weight():
 		return Scan, "reading the whole matrix is cheaper than the sample"
@@ -107,7 +134,7 @@ func (p *planner) fallback(squares float64) (Method, float64) {
 		sampled += min(j.scanWeight(), proposalCost(j.layout, float64(draws)*j.trace*j.trace/squares).Weight())
 	}
 	prefersScan := r.Passes > 0 || sampled >= exact || r.bestEffort && j.small()
-	if prefersScan && !p.needsStart() {
+	if r.Center || prefersScan && !p.needsStart() {
 		return Scan, exact
 	}
 	return LengthSquared, sampled
@@ -124,7 +151,7 @@ func (p *planner) startBytes() int64 {
 // reserve reserves for a sampling method, and for the passes after it, so that a
 // budget that is too small is refused before any work.
 func (p *planner) reserve(bytes int64) error {
-	if p.req.Passes > 0 {
+	if p.req.Passes > 0 || p.req.mayPass() && p.passesLeft(price.Cost{}) > 0 {
 		bytes = max(bytes, p.passes.lanczosBytes())
 	}
 	return p.job.reserve(max(bytes, p.startBytes()))
@@ -133,6 +160,9 @@ func (p *planner) reserve(bytes int64) error {
 // dryRun reports the plan of the chosen method.
 func (p *planner) dryRun() error {
 	j, r := p.job, p.req
+	if r.climbs {
+		return (&climb{planner: p}).plan()
+	}
 	var start pricing
 	draws, atMost := pricing(free), r.Passes > 0
 	switch j.report.Method {
@@ -166,5 +196,5 @@ func (p *planner) afterSample(m price.Model) price.Cost {
 	case r.lowRank:
 		return m.Rows(float64(checkRows(min(p.cholesky.limit(), cmp.Or(r.Columns, effortColumns)))))
 	}
-	return price.Cost{}
+	return m.Rows(float64(auditRows(p.req.k, min(p.cholesky.limit(), cmp.Or(p.req.Columns, effortColumns)))))
 }

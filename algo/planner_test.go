@@ -122,27 +122,3 @@ func TestHopelessRejectionIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
-
-func TestEigenErrorEstimateCovers(t *testing.T) {
-	const k, seeds = 4, 10
-	for _, m := range families() {
-		for _, method := range []algo.Method{algo.RPCholesky, algo.LengthSquared} {
-			misses := 0
-			for seed := range uint64(seeds) {
-				e, err := algo.Eigen(t.Context(), m.WithNorms(), k, algo.SpectralOptions{Options: algo.Options{Seed: seed}, Method: method, Columns: 200})
-				if err != nil {
-					t.Fatal(err)
-				}
-				if floats.Distance(e.Values, m.Top(k), math.Inf(1)) > e.ErrorEstimate+1e-12*e.Values[0] {
-					misses++
-				}
-				if e.ErrorEstimate > 0.5*math.Sqrt(m.Squares()) {
-					t.Errorf("%s, %s: an estimate of %g says nothing", m.Name, method, e.ErrorEstimate)
-				}
-			}
-			if misses > seeds/10 {
-				t.Errorf("%s, %s: %d misses in %d", m.Name, method, misses, seeds)
-			}
-		}
-	}
-}

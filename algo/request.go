@@ -4,8 +4,7 @@ import (
 	"cmp"
 
 	"github.com/gramstore/gramstore/internal/base/fault"
-	"github.com/gramstore/gramstore/internal/method"
-	"github.com/gramstore/gramstore/internal/numeric/dense"
+	"github.com/gramstore/gramstore/internal/method/holdout"
 )
 
 const (
@@ -20,6 +19,11 @@ type request struct {
 	lowRank bool
 	// bestEffort says that no accuracy was asked for, so Eps is only the default.
 	bestEffort bool
+	// hasGoal says that each value is to be within rtol, and climbs that the work may
+	// grow until it is.
+	hasGoal, climbs bool
+	// width is the number of vectors that a sampling method has to give.
+	width int
 }
 
 func (r *request) rankFlag() string {
@@ -47,40 +51,40 @@ func (r *request) check() error {
 		return fault.Invalid("--guaranteed applies the paper's theorems: it needs --eps, and takes neither --method rpcholesky nor --passes")
 	case r.Sampler != Auto && r.Method != Auto && r.Method != LengthSquared:
 		return fault.Invalid("--sampler says how --method length-squared draws, and does not apply to %s", r.Method)
+	case r.Rtol != 0 && r.lowRank:
+		return fault.Invalid("--rtol applies to eigenvalues: for factors, use --eps")
+	case r.Rtol != 0 && r.Eps != 0:
+		return fault.Invalid("--rtol measures each error against its own value, and --eps against |A|_F: give one of them")
+	case r.Rtol != 0 && !(r.Rtol >= 1e-10 && r.Rtol < 1):
+		return fault.Invalid("--rtol is %g, but must lie between 1e-10 and 1", r.Rtol)
+	case r.Center && (r.drawsByLength() || r.Guaranteed && r.lowRank):
+		return fault.Invalid("length-squared cannot --center, since it would need the mean of every row: use auto, rpcholesky or scan")
 	}
 	r.bestEffort = r.Columns == 0 && r.Eps == 0
+	noFlags := r.bestEffort && r.Passes == 0 && r.Method == Auto && r.Sampler == Auto
+	r.hasGoal = !r.lowRank && (r.Rtol != 0 || noFlags)
+	r.climbs = r.hasGoal && r.Columns == 0 && !r.drawsByLength()
 	if r.lowRank {
 		return fraction("--eps", &r.Eps, 1e-3)
 	}
 	return fraction("--eps", &r.Eps, 1e-2)
 }
 
-// leading picks the eigenpairs that matter: the largest for Eigen, and the largest in
-// magnitude for LowRank.
-func (r *request) leading() method.Leading {
-	if r.lowRank {
-		return method.Dominant
-	}
-	return dense.TopEigen
-}
+func (r *request) drawsByLength() bool { return r.Method == LengthSquared || r.Sampler != Auto }
 
-// width returns the number of vectors that a sampling method has to give.
-func (r *request) width(n int) int {
-	if r.Passes > 0 {
-		return min(r.k+extraVectors/2, n)
-	}
-	return r.k
-}
+// rtol returns the relative error within which a value is resolved.
+func (r *request) rtol() float64 { return cmp.Or(r.Rtol, defaultRtol) }
 
-func (r *request) wantsVectors() bool { return r.Vectors || r.Passes > 0 }
+// mayPass reports whether passes may follow a sampling method.
+func (r *request) mayPass() bool { return r.Passes > 0 || r.climbs && r.Method == Auto }
 
 // resultVectors returns the number of vectors that a sampling method leaves.
-func (r *request) resultVectors(n int) int {
+func (r *request) resultVectors() int {
 	switch {
 	case r.lowRank:
-		return r.k + r.width(n) + 3
-	case r.wantsVectors():
-		return r.width(n)
+		return r.k + r.width + 3
+	case r.Vectors || r.Passes > 0:
+		return r.width + 2
 	}
-	return 0
+	return min(r.k, holdout.VectorsAtOnce) + 2
 }

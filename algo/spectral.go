@@ -9,9 +9,11 @@ import (
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 )
 
-// SpectralOptions configure LowRank and Eigen. With none of Columns, Eps and
-// Passes, a job reads up to about a thousand columns, and warns if it could not
-// reach its default accuracy with those.
+// SpectralOptions configure LowRank and Eigen.
+//
+// With none of Method, Columns, Eps and Passes, Eigen works until each value is within
+// Rtol and each vector within 5 degrees, or MaxRead is spent. LowRank reads up to about
+// a thousand columns. Both warn if they fall short.
 type SpectralOptions struct {
 	Options
 	// Method is Auto, RPCholesky, LengthSquared or Scan.
@@ -25,6 +27,11 @@ type SpectralOptions struct {
 	// in each eigenvalue over |A|_F (default 0.01), or in the squared error's
 	// excess over the best, over |A|_F^2 (default 0.001).
 	Eps float64
+	// Rtol is the error that Eigen aims for in each value, as a share of that value.
+	// The default is 0.01.
+	Rtol float64
+	// Center works on H A H, for H = I - 11'/n, as kernel PCA does. LengthSquared cannot.
+	Center bool
 	// Guaranteed meets Eps with the constants of the paper's theorems, or by an
 	// exact computation where that is cheaper.
 	Guaranteed bool
@@ -44,7 +51,8 @@ type Effort struct {
 	// |A v - lambda v| for each vector, and A has an eigenvalue that close to lambda.
 	Passes    int
 	Residuals []float64
-	// Converged says that the result is exact but for a small tolerance.
+	// Converged says that the result is exact but for a small tolerance, and that
+	// there is evidence that no larger eigenvalue was missed.
 	Converged bool
 }
 
@@ -54,9 +62,19 @@ type Spectrum struct {
 	Effort
 	// Values are the largest eigenvalues, descending.
 	Values []float64
-	// ErrorEstimate is how far any of them may be off: by the calibrated rule
-	// behind Eps, or by the residuals of passes. It is 0 for a dense decomposition.
+	// Errors is how far each may be from the true eigenvalue of its rank, and
+	// ErrorEstimate the largest of those. They hold together in about 95% of runs or more.
+	Errors        []float64
 	ErrorEstimate float64
+	// Resolved says of each that it is within Rtol, and its vector within 5 degrees.
+	Resolved []bool
+	// Explained is each value's share of the trace.
+	Explained []float64
+	// Unseen, for a result from a sample, is the largest eigenvalue that it may have missed.
+	Unseen float64
+	// Angles, with Vectors, is how many degrees each may be off. Vectors whose
+	// eigenvalues lie within 3% of each other are judged as a subspace.
+	Angles []float64
 	// Vectors, if asked for, is n x k with orthonormal columns. The largest entry
 	// of each is positive.
 	Vectors *mat.Dense
@@ -81,11 +99,9 @@ type Factors struct {
 // Rejection or Rows sampler. Auto then takes a method that stays valid, and warns.
 func Eigen(ctx context.Context, a Oracle, k int, opts SpectralOptions) (*Spectrum, error) {
 	out := new(Spectrum)
-	report, err := spectral(ctx, a, &request{SpectralOptions: opts, k: k}, func(_ *job, s *solution) error {
-		out.Effort, out.Values, out.ErrorEstimate = s.Effort, s.values, s.errorEstimate
-		if opts.Vectors {
-			out.Vectors = dense.Columns(s.x)
-		}
+	r := &request{SpectralOptions: opts, k: k}
+	report, err := spectral(ctx, a, r, func(j *job, s *solution) error {
+		*out = s.spectrum(j, r)
 		return nil
 	})
 	if err != nil {
@@ -101,7 +117,7 @@ func LowRank(ctx context.Context, a Oracle, k int, opts SpectralOptions) (*Facto
 	opts.Vectors = true
 	report, err := spectral(ctx, a, &request{SpectralOptions: opts, k: k, lowRank: true}, func(j *job, s *solution) (err error) {
 		out.Effort, out.Y = s.Effort, dense.Columns(s.secondFactor())
-		out.RelativeError, out.ErrorInterval, err = s.relativeError(ctx, j, out.Y)
+		out.RelativeError, out.ErrorInterval, err = s.factorError(ctx, j, out.Y)
 		out.X = dense.Columns(s.x)
 		return err
 	})
@@ -132,9 +148,6 @@ func spectral(ctx context.Context, a Oracle, r *request, finish func(*job, *solu
 			return err
 		}
 		j.release()
-		if j.ceiling > 0 {
-			s.errorEstimate = min(s.errorEstimate, max(j.ceiling, s.values[0]))
-		}
 		return finish(j, s)
 	})
 }

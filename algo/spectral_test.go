@@ -232,7 +232,7 @@ func TestIndefiniteInput(t *testing.T) {
 		o         algo.SpectralOptions
 		method    algo.Method
 		tolerance float64
-	}{{algo.SpectralOptions{}, algo.Scan, 1e-6}, {algo.SpectralOptions{Columns: 200}, algo.LengthSquared, 0.15}} {
+	}{{algo.SpectralOptions{}, algo.ZeroedDiagonal, 1e-3}, {algo.SpectralOptions{Columns: 200}, algo.LengthSquared, 0.15}} {
 		e, err := algo.Eigen(t.Context(), a, 3, c.o)
 		if err != nil {
 			t.Fatal(err)

@@ -36,7 +36,7 @@ func TestJSONKeys(t *testing.T) {
 		{"frobenius @m --method entries --trials 100", "frobenius_squared frobenius interval samples"},
 		{"lowrank @m --rank 2 --columns 9 --method length-squared --sampler norms --out @f",
 			"rank relative_error relative_error_interval columns passes converged sampler files"},
-		{"eigen @m --top 2 --columns 9 --method rpcholesky --passes 2", "eigenvalues error_estimate columns passes converged residuals"},
+		{"eigen @m --top 2 --columns 9 --method rpcholesky --passes 2", "eigenvalues errors resolved explained error_estimate columns passes converged residuals"},
 		{"export @m @b.npy", "files"},
 		{"verify @m --all", "ok blocks_checked damage leftovers foreign"},
 		{"rm @m", "removed_objects removed_bytes foreign_objects"},

@@ -17,6 +17,7 @@ type sharedFlags struct {
 	json, dryRun bool
 	seed         uint64
 	memory       byteSize
+	maxRead      byteSize
 	tempDir      string
 	phiMax       float64
 	requestPrice float64
@@ -34,10 +35,11 @@ func newFlagSet() *pflag.FlagSet {
 
 func (s *sharedFlags) general() *pflag.FlagSet {
 	f := newFlagSet()
-	s.memory = budget.Default
+	s.memory, s.maxRead = budget.Default, budget.DefaultRead
 	f.BoolVar(&s.json, "json", false, "print the result as JSON")
 	f.Uint64Var(&s.seed, "seed", 1, "one seed gives one result")
 	f.Var(&s.memory, "memory", "the most memory to use, such as 256MiB")
+	f.Var(&s.maxRead, "max-read", "the most that a method reads, or computes, of its own accord")
 	f.Float64Var(&s.phiMax, "phi-max", 0, "clip each entry to `PHI` sqrt(A_ii A_jj), against corruption; at least 1")
 	f.BoolVar(&s.dryRun, "dry-run", false, "print the plan and its cost, and do nothing")
 	f.StringVar(&s.tempDir, "temp-dir", "", "put what does not fit in memory in `DIR`")
@@ -118,7 +120,7 @@ func checkValues(flags *pflag.FlagSet) error {
 	if price, _ := flags.GetFloat64("request-price"); !(price >= 0 && price <= 1e6) {
 		return usage("--request-price is %g, but must lie between 0 and 1e6", price)
 	}
-	for _, name := range []string{"phi-max", "concurrency", "workers", "eps", "delta", "trials", "columns", "gamma"} {
+	for _, name := range []string{"phi-max", "concurrency", "workers", "eps", "delta", "trials", "columns", "gamma", "rtol"} {
 		if f := flags.Lookup(name); f != nil && f.Changed && (f.Value.String() == "0" || f.Value.String()[0] == '-') {
 			return usage("--%s is %s, but must be above 0", name, f.Value)
 		}

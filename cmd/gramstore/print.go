@@ -104,6 +104,12 @@ func (a *app) printPlan(ctx context.Context, r algo.Report, extra fields, note s
 	p, dollars := r.Plan, float64(r.Plan.Requests)/1000*a.shared.requestPrice
 	plan := fields{"requests": p.Requests, "bytes": p.Bytes, "share": p.Share, "at_most": p.AtMost,
 		"dollars": dollars, "dollars_per_1000_requests": a.shared.requestPrice}
+	if p.LeastBytes > 0 {
+		plan["least_bytes"] = p.LeastBytes
+	}
+	if p.AtMost && p.LeastBytes > 0 {
+		note = fmt.Sprintf("least     about %s, if the first reads settle it\n%s", size.Decimal(p.LeastBytes), note)
+	}
 	maps.Copy(plan, extra)
 	f := fields{"dry_run": true, "plan": plan}
 	about := "about"

@@ -117,7 +117,7 @@ func (a *app) open(ctx context.Context, url string) (o algo.Options, err error) 
 	a.matrix.Resources.Memory = a.resources.Memory
 	a.warn(a.matrix.Warnings...)
 	o = algo.Options{Seed: a.shared.seed, PhiMax: a.shared.phiMax, DryRun: a.shared.dryRun, Progress: a.resources.Progress}
-	o.Keep = a.matrix.Rows.Keep
+	o.Keep, o.MaxRead = a.matrix.Rows.Keep, max(1, int64(a.shared.maxRead))
 	a.noteRows(a.matrix.Rows)
 	return o, nil
 }

@@ -35,6 +35,14 @@ type RowSpace struct {
 	// The vectors are Weights C, for the C of Rows.
 	Weights dense.Mat
 	Rows    []int
+	// Centered says that the vectors are those, less their means.
+	Centered bool
+}
+
+// First returns the first k pairs.
+func (s RowSpace) First(k int) RowSpace {
+	s.Values, s.Weights = s.Values[:k], dense.Sub(s.Weights, 0, k, 0, s.Weights.Cols)
+	return s
 }
 
 // Vectors forms the vectors, and makes them orthonormal in order. One that adds
@@ -44,9 +52,21 @@ func (s RowSpace) Vectors(ctx context.Context, a Combiner) (dense.Mat, error) {
 	if err != nil {
 		return x, err
 	}
-	dense.Orthonormalize(x, dense.New(0, x.Cols))
-	FixSigns(x)
+	Normalize(x, s.Centered)
 	return x, nil
+}
+
+// Normalize centres vectors if asked to, makes them orthonormal, and fixes their signs.
+func Normalize(x dense.Mat, center bool) {
+	basis := dense.New(0, x.Cols)
+	if center && x.Rows < x.Cols {
+		basis = Ones(x.Cols)
+		dense.Scale(basis.Data, 1/math.Sqrt(float64(x.Cols)))
+	} else if center {
+		Center(x)
+	}
+	dense.Orthonormalize(x, basis)
+	FixSigns(x)
 }
 
 // FixSigns makes the largest entry of each vector positive.

@@ -21,11 +21,7 @@ func PositiveEigen(ctx context.Context, a dense.Mat, k int) ([]float64, dense.Ma
 	return values, vectors, err
 }
 
-// Leading finds the k eigenpairs that matter of a small symmetric matrix, from its
-// lower triangle, which it destroys. dense.TopEigen and Dominant are the two kinds.
-type Leading func(ctx context.Context, a dense.Mat, k int) (values []float64, vectors dense.Mat, err error)
-
-// Dominant is the Leading of the eigenvalues that are largest in magnitude.
+// Dominant is dense.TopEigen for the eigenvalues that are largest in magnitude.
 func Dominant(ctx context.Context, a dense.Mat, k int) ([]float64, dense.Mat, error) {
 	negated := dense.Grow(a, a.Rows)
 	dense.Scale(negated.Data, -1)

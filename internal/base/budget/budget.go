@@ -3,6 +3,9 @@ package budget
 
 import "github.com/gramstore/gramstore/internal/base/size"
 
+// DefaultRead is the most that a method reads of its own accord, unless told otherwise.
+const DefaultRead = 64 * size.GiB
+
 // Limits on the memory budget.
 const (
 	Default = size.GiB

@@ -1,10 +1,10 @@
-// Package holdout measures the error of a result on rows that it was not built on.
 package holdout
 
 import (
 	"context"
 	"math"
 	"slices"
+	"sort"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -16,17 +16,12 @@ import (
 	"github.com/gramstore/gramstore/internal/numeric/random"
 )
 
-// Rows is how the estimates read A.
-type Rows interface {
-	Diagonal() []float64
-	// Products returns C v', and the squared lengths of the ascending rows.
-	Products(ctx context.Context, rows []int, v dense.Mat) (dense.Mat, []float64, error)
-}
-
 // Factors is A ≈ X' Y', where X has orthonormal rows and Y is n x k.
 type Factors struct {
 	X dense.Mat
 	Y *mat.Dense
+	// Columns is the size of the sample that they were built on.
+	Columns int
 	// Noisy says that Y is itself estimated from a sample.
 	Noisy bool
 }
@@ -37,7 +32,10 @@ type errorModel struct {
 	fitted []float64 // |Y_j|^2
 	// norms is a guess at |A_j|^2, and exact if the matrix stores them.
 	norms []float64
-	dist  *random.Distribution
+	// least is a lower bound on its squared length.
+	least []float64
+	// guesses are at where the rest of the error lies.
+	guesses []func(j int) float64
 }
 
 // RelativeError estimates |A - X' Y'|_F^2 / |A|_F^2, with a 95% interval, from count
@@ -45,35 +43,91 @@ type errorModel struct {
 //
 // Column j of the error has the squared length |A_j|^2 - 2 Y_j X'A_j + |Y_j|^2.
 // What the model does not explain of that, and of |A_j|^2, is estimated from a few
-// fresh columns, by importance sampling.
+// fresh columns, by importance sampling. Columns that the draw would be likely to meet
+// are all read, and add no variance.
 func RelativeError(ctx context.Context, a Rows, f Factors, stored []float64, count int, stream random.Stream) (estimate float64, interval [2]float64, err error) {
 	m := modelError(a.Diagonal(), f, stored)
-	rows, counts := random.Tally(m.dist.Draw(stream, 0, count))
+	heavy, d := m.stratify(count, stream)
+	rows := slices.Sorted(slices.Values(slices.Concat(heavy, d.rows)))
 	products, norms, err := a.Products(ctx, rows, f.X)
 	if err != nil {
 		return 0, interval, err
 	}
-	errs := make([]float64, len(rows))
-	for at, j := range rows {
-		chance := m.dist.Chance(j)
+	unexplained := func(j int) (ofError, ofNorm float64) {
+		at := sort.SearchInts(rows, j)
 		column := norms[at] - 2*dense.Dot(f.Y.RawRowView(j), dense.Row(products, at)) + m.fitted[j]
-		errs[at] = max(0, column-m.gaps[j]*m.gaps[j]) / chance
-		norms[at] = (norms[at] - m.norms[j]) / chance
+		return max(0, column-m.least[j]), norms[at] - m.norms[j]
 	}
-	total := dense.SumSquares(m.gaps) + stat.Mean(errs, counts)
+	total, squares := floats.Sum(m.least), floats.Sum(m.norms)
+	for _, j := range heavy {
+		ofError, ofNorm := unexplained(j)
+		total += ofError
+		squares += ofNorm
+	}
+	errs, lengths := make([]float64, len(d.rows)), make([]float64, len(d.rows))
+	for at, j := range d.rows {
+		ofError, ofNorm := unexplained(j)
+		errs[at], lengths[at] = ofError/d.chances[at], ofNorm/d.chances[at]
+		total += errs[at] * d.counts[at] / d.size
+		squares += lengths[at] * d.counts[at] / d.size
+	}
 	if total == 0 {
 		return 0, interval, nil
 	}
-	squares := max(dense.SumSquares(a.Diagonal()), floats.Sum(m.norms)+stat.Mean(norms, counts))
-	// The delta method, on a log scale. The terms are skewed to the right, so it
-	// takes a nominal 98% to cover about 95%.
-	for at := range errs {
-		errs[at] = errs[at]/total - norms[at]/squares
+	squares = max(squares, dense.SumSquares(a.Diagonal()))
+	for at := range errs { // the delta method, on a log scale
+		errs[at] = errs[at]/total - lengths[at]/squares
 	}
-	quantile := distuv.StudentsT{Sigma: 1, Nu: float64(count - 1)}.Quantile(0.99)
-	factor := math.Exp(quantile * math.Sqrt(max(0, stat.Variance(errs, counts))/float64(count)))
+	factor := math.Exp(d.skewedMargin(errs))
 	estimate = total / squares
-	return estimate, [2]float64{estimate / factor, estimate * factor}, fault.CheckSquares(squares)
+	interval = [2]float64{estimate / factor, estimate * factor}
+	if stored == nil {
+		// A block that three rows are expected to meet is missed once in twenty times.
+		hidden := math.Pow(3*floats.Norm(m.gaps, 1)/float64(f.Columns+count), 2)
+		interval[1] = max(interval[1], (interval[1]*squares+hidden)/(squares+hidden))
+	}
+	return estimate, interval, fault.CheckSquares(squares)
+}
+
+// stratify returns up to count rows that a draw would meet once or more on average, and
+// count draws from the others. With those rows gone, each guess may point to more.
+func (m errorModel) stratify(count int, stream random.Stream) (heavy []int, d draw) {
+	weights, taken := make([]float64, len(m.gaps)), make([]bool, len(m.gaps))
+	for before := -1; before < len(heavy); {
+		before = len(heavy)
+		clear(weights)
+		for _, guess := range m.guesses {
+			mix(weights, 1, func(j int) float64 {
+				if taken[j] {
+					return 0
+				}
+				return guess(j)
+			})
+		}
+		least := floats.Sum(weights) / float64(count)
+		for j, w := range weights {
+			if w >= least && w > 0 && len(heavy) < count {
+				heavy, taken[j] = append(heavy, j), true
+			}
+		}
+	}
+	if dist := random.NewDistribution(weights); dist.Total() > 0 {
+		d = newDraw(dist, count, stream)
+	}
+	return heavy, d
+}
+
+// skewedMargin returns the half width of a 95% interval for the mean of some terms, one
+// for each row drawn. They are skewed, so it takes a nominal 98%, and allows for rare
+// terms like the most extreme one, as Wilson's interval does for a proportion.
+func (d draw) skewedMargin(terms []float64) float64 {
+	if len(terms) == 0 {
+		return 0
+	}
+	mean, variance := stat.MeanVariance(terms, d.counts)
+	extreme := max(floats.Max(terms)-mean, mean-floats.Min(terms))
+	quantile := distuv.StudentsT{Sigma: 1, Nu: d.size - 1}.Quantile(0.99)
+	return quantile*math.Sqrt(max(0, variance)/d.size) + quantile*quantile/4*extreme/d.size
 }
 
 func modelError(diagonal []float64, f Factors, stored []float64) (m errorModel) {
@@ -88,7 +142,7 @@ func modelError(diagonal []float64, f Factors, stored []float64) (m errorModel) 
 		}
 		m.fitted[j] = dense.SumSquares(row)
 	}
-	guesses := []func(j int) float64{ // at where the error lies
+	m.guesses = []func(j int) float64{
 		func(j int) float64 { return m.gaps[j] },
 		func(j int) float64 { return m.gaps[j] * diagonal[j] },
 		func(j int) float64 { return diagonal[j] },
@@ -97,8 +151,8 @@ func modelError(diagonal []float64, f Factors, stored []float64) (m errorModel) 
 	}
 	if stored != nil {
 		m.norms = stored
-		guesses[1] = func(j int) float64 { return m.norms[j] - m.fitted[j] - m.gaps[j]*m.gaps[j] }
-		guesses[2] = func(j int) float64 { return math.Sqrt(m.norms[j]) }
+		m.guesses[1] = func(j int) float64 { return m.norms[j] - m.fitted[j] - m.gaps[j]*m.gaps[j] }
+		m.guesses[2] = func(j int) float64 { return math.Sqrt(m.norms[j]) }
 	} else {
 		m.norms = make([]float64, n)
 		if f.Noisy {
@@ -108,16 +162,12 @@ func modelError(diagonal []float64, f Factors, stored []float64) (m errorModel) 
 			dense.AddSquares(m.norms, m.gaps)
 		}
 	}
-	weights := make([]float64, n)
-	for _, guess := range guesses {
-		total := 0.0
-		for j := range weights {
-			total += math.Abs(guess(j))
-		}
-		for j := 0; j < n && total > 0; j++ {
-			weights[j] += math.Abs(guess(j)) / total
-		}
+	m.least = make([]float64, n)
+	dense.AddSquares(m.least, m.gaps)
+	for j, squares := range stored { // off the diagonal, by the triangle inequality
+		fit := diagonal[j] - m.gaps[j]
+		apart := math.Sqrt(max(0, squares-diagonal[j]*diagonal[j])) - math.Sqrt(max(0, m.fitted[j]-fit*fit))
+		m.least[j] += apart * apart
 	}
-	m.dist = random.NewDistribution(weights)
 	return m
 }

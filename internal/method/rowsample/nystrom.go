@@ -14,7 +14,7 @@ import (
 func NystromBounds(ctx context.Context, a rpcholesky.Rows, f *rpcholesky.Factorization, bounds []float64) error {
 	// With B = F'F and F F' = W' diag(values) W, |B_i| is the length of column i of
 	// diag(sqrt(values)) W F.
-	space, err := f.Eigen(ctx, len(f.Pivots))
+	space, err := f.Eigen(ctx, len(f.Pivots), nil)
 	if err != nil {
 		return err
 	}

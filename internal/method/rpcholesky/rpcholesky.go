@@ -20,7 +20,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gramstore/gramstore/internal/base/fault"
-	"github.com/gramstore/gramstore/internal/method"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/numeric/random"
 )
@@ -103,12 +102,10 @@ func (f *Factorization) Run(ctx context.Context, next Rule) error {
 // Exhausted reports whether nothing but the shift is left of the residual.
 func (f *Factorization) Exhausted() bool { return f.Trace <= min(f.Shift, maxShift)*f.trace }
 
-// Eigen returns the top k eigenpairs of F'F, from those of F F'.
-func (f *Factorization) Eigen(ctx context.Context, k int) (method.RowSpace, error) {
-	values, w, err := method.PositiveEigen(ctx, dense.Grow(f.Gram, f.Gram.Rows), k)
-	weights := dense.New(w.Rows, w.Cols)
-	dense.Gemm(0, false, false, 1, w, f.Inverse, 0, weights)
-	return method.RowSpace{Values: values, Weights: weights, Rows: f.Pivots}, err
+// TraceBound bounds the largest eigenvalue of the residual by its trace. The rounding of
+// the pivots' rows, over the shift, takes a little from that trace.
+func (f *Factorization) TraceBound() float64 {
+	return f.Trace + float64(len(f.Pivots))*f.precision*f.precision/f.Shift*f.trace
 }
 
 // drawPivots draws new, distinct pivots in proportion to the residual diagonal.

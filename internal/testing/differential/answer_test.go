@@ -67,6 +67,8 @@ type answer struct {
 	squares float64
 	// values returns the eigenvalues, descending.
 	values func() []float64
+	// centered returns the answer for H A H.
+	centered func() *answer
 	// seeded holds, by routine, the numbers that the first source gave.
 	seeded sync.Map
 }
@@ -86,6 +88,15 @@ func newAnswer(rows []int, entry mt.Entry) *answer {
 		values := e.Values(nil)
 		slices.Reverse(values)
 		return values
+	})
+	w.centered = sync.OnceValue(func() *answer {
+		h := mat.NewDense(w.n, w.n, slices.Repeat([]float64{-1 / float64(w.n)}, w.n*w.n))
+		for i := range w.n {
+			h.Set(i, i, 1+h.At(i, i))
+		}
+		var hah mat.Dense
+		hah.Product(h, w.a, h)
+		return newAnswer(span(w.n), hah.At)
 	})
 	return w
 }

@@ -39,6 +39,10 @@ var routines = []routine{
 	{"sample norms, p = 3", sample(sampleOptions{Method: algo.Norms, P: new(3.0)})},
 
 	{"eigen auto", eigen(spectralOptions{}, 0.01)},
+	{"eigen auto, centred", eigen(spectralOptions{Center: true}, 0.01)},
+	{"eigen auto, no pass", eigen(spectralOptions{Options: algo.Options{MaxRead: 1}}, 0.01)},
+	{"eigen rpcholesky, centred", eigen(spectralOptions{Method: algo.RPCholesky, Columns: 48, Center: true}, 1e-4)},
+	{"eigen passes, centred", eigen(spectralOptions{Method: algo.RPCholesky, Columns: 6, Passes: 30, Center: true}, 1e-10)},
 	{"eigen scan", eigen(spectralOptions{Method: algo.Scan}, 1e-5)},
 	{"eigen rpcholesky", eigen(spectralOptions{Method: algo.RPCholesky, Columns: 48}, 1e-4)},
 	{"eigen rpcholesky, passes", eigen(spectralOptions{Method: algo.RPCholesky, Columns: 6, Passes: 30}, 1e-10)},
@@ -46,6 +50,7 @@ var routines = []routine{
 	{"eigen length-squared by rejection", eigen(spectralOptions{Method: algo.LengthSquared, Sampler: algo.Rejection, Columns: 150}, 0.3)},
 
 	{"lowrank auto", lowRank(spectralOptions{}, 0.03)},
+	{"lowrank rpcholesky, centred", lowRank(spectralOptions{Method: algo.RPCholesky, Columns: 48, Center: true}, 1e-6)},
 	{"lowrank scan", lowRank(spectralOptions{Method: algo.Scan}, 1e-5)},
 	{"lowrank rpcholesky", lowRank(spectralOptions{Method: algo.RPCholesky, Columns: 48}, 1e-6)},
 	{"lowrank length-squared", lowRank(spectralOptions{Method: algo.LengthSquared, Sampler: algo.Norms, Columns: 1000}, 0.03)},

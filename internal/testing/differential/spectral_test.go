@@ -14,8 +14,12 @@ func (t *trial) rank() int { return min(3, t.want.n) }
 
 func eigen(o spectralOptions, tolerance float64) func(*trial) {
 	return func(t *trial) {
-		o, k, norm := o, t.rank(), t.want.norm()
-		o.Options, o.Vectors = t.options, true
+		o, k, norm, want := o, t.rank(), t.want.norm(), t.want
+		if o.Center {
+			want = want.centered()
+		}
+		maxRead := o.MaxRead
+		o.Options, o.MaxRead, o.Vectors = t.options, maxRead, true
 		s, err := algo.Eigen(t.Context(), t.oracle, k, o)
 		must(t, err)
 		t.checkReport(s.Report)
@@ -24,11 +28,14 @@ func eigen(o spectralOptions, tolerance float64) func(*trial) {
 		if len(s.Warnings) > 0 && o.Method == "" { // auto may miss its target, if it says by how much
 			tolerance = max(tolerance, s.ErrorEstimate/norm)
 		}
-		t.near("the eigenvalues", s.Values, t.want.values()[:k], tolerance*norm)
+		t.near("the eigenvalues", s.Values, want.values()[:k], tolerance*norm)
+		for i, off := range s.Errors {
+			t.near("a value and its stated error", s.Values[i:i+1], want.values()[i:i+1], off+1e-12*norm)
+		}
 		t.checkOrthonormal(s.Vectors)
 
 		// A value's error is about the square of its vector's.
-		residuals := t.want.residuals(s.Values, s.Vectors)
+		residuals := want.residuals(s.Values, s.Vectors)
 		t.near("the residuals", residuals, make([]float64, k), math.Sqrt(tolerance)*norm)
 		if s.Residuals != nil {
 			t.near("the reported residuals", s.Residuals, residuals, 1e-9*norm)
@@ -41,7 +48,10 @@ func eigen(o spectralOptions, tolerance float64) func(*trial) {
 
 func lowRank(o spectralOptions, tolerance float64) func(*trial) {
 	return func(t *trial) {
-		o, k := o, t.rank()
+		o, k, want := o, t.rank(), t.want
+		if o.Center {
+			want = want.centered()
+		}
 		o.Options = t.options
 		f, err := algo.LowRank(t.Context(), t.oracle, k, o)
 		must(t, err)
@@ -51,9 +61,13 @@ func lowRank(o spectralOptions, tolerance float64) func(*trial) {
 
 		var difference mat.Dense
 		difference.Mul(f.X, f.Y.T())
-		difference.Sub(t.want.a, &difference)
-		actual := []float64{math.Pow(difference.Norm(2), 2) / t.want.squares}
-		t.near("the squared error", actual, []float64{t.want.bestError(k)}, tolerance)
+		difference.Sub(want.a, &difference)
+		if want.squares == 0 { // one row, centred
+			t.near("the factors of zero", []float64{difference.Norm(2), f.RelativeError}, []float64{0, 0}, 1e-9*t.want.norm())
+			return
+		}
+		actual := []float64{math.Pow(difference.Norm(2), 2) / want.squares}
+		t.near("the squared error", actual, []float64{want.bestError(k)}, tolerance)
 		if f.ErrorInterval[0] == f.ErrorInterval[1] {
 			t.near("the error reported as exact", []float64{f.RelativeError}, actual, 1e-9)
 		} else {

@@ -28,11 +28,11 @@ const (
 	maxTitle      = 100 // characters that fit the width
 )
 
-// Spectrum draws the eigenvalues and, beside them, the first two columns of
-// vectors against each other. A single column is drawn against the row number,
+// Spectrum draws the eigenvalues with bars for any errors and, beside them, the first
+// two columns of vectors against each other. A single column is drawn against the row number,
 // and with nil vectors the eigenvalues fill the picture. Many rows are thinned
 // in a way that keeps outliers. format is "png" or "svg".
-func Spectrum(w io.Writer, format string, values []float64, vectors mat.Matrix, title string) error {
+func Spectrum(w io.Writer, format string, values, errs []float64, vectors mat.Matrix, title string) error {
 	var canvas vg.CanvasWriterTo
 	switch format {
 	case "png":
@@ -42,7 +42,7 @@ func Spectrum(w io.Writer, format string, values []float64, vectors mat.Matrix, 
 	default:
 		return fmt.Errorf("cannot draw a plot as %q; use png or svg", format)
 	}
-	left, err := valuePanel(values)
+	left, err := valuePanel(values, errs)
 	if err != nil {
 		return err
 	}
@@ -90,7 +90,7 @@ func oneLine(title string) string {
 	return string(runes)
 }
 
-func valuePanel(values []float64) (*plot.Plot, error) {
+func valuePanel(values, errs []float64) (*plot.Plot, error) {
 	if len(values) == 0 {
 		return nil, errors.New("there are no eigenvalues to plot")
 	}
@@ -102,6 +102,9 @@ func valuePanel(values []float64) (*plot.Plot, error) {
 	p := newPanel("Spectrum", "component", "eigenvalue")
 	p.Add(&plotter.Line{XYs: plotter.XYs{{X: 0.5}, {X: last + 0.5}}, LineStyle: draw.LineStyle{Color: color.Gray{Y: 110}, Width: 0.75}})
 	p.Add(&plotter.Line{XYs: points, LineStyle: draw.LineStyle{Color: blue(255), Width: 1}})
+	if errs != nil {
+		p.Add(errorBars(points, errs))
+	}
 	radius := vg.Length(3)
 	if len(points) > 50 {
 		radius = 1.5
@@ -113,6 +116,20 @@ func valuePanel(values []float64) (*plot.Plot, error) {
 	p.X.Tick.Marker = ticks{first: 1, last: last, whole: true}
 	widen(&p.Y)
 	return p, nil
+}
+
+// errorBars returns the bars of the points that are drawn. One that would dwarf the
+// values is cut at twice the largest of them.
+func errorBars(points plotter.XYs, errs []float64) *plotter.YErrorBars {
+	_, _, lowest, highest := plotter.XYRange(points)
+	longest := 2 * max(highest, -lowest)
+	bars := &plotter.YErrorBars{XYs: points, YErrors: make(plotter.YErrors, len(points)), CapWidth: 5,
+		LineStyle: draw.LineStyle{Color: color.Gray{Y: 60}, Width: 0.75}}
+	for at, p := range points {
+		length := min(errs[int(p.X)-1], longest)
+		bars.YErrors[at].Low, bars.YErrors[at].High = length, length
+	}
+	return bars
 }
 
 func vectorPanel(vectors mat.Matrix) (*plot.Plot, error) {

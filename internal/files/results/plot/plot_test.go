@@ -20,7 +20,7 @@ import (
 func render(t *testing.T, format string, values []float64, vectors mat.Matrix, title string) *bytes.Buffer {
 	t.Helper()
 	var b bytes.Buffer
-	if err := Spectrum(&b, format, values, vectors, title); err != nil {
+	if err := Spectrum(&b, format, values, nil, vectors, title); err != nil {
 		t.Fatal(err)
 	}
 	return &b
@@ -136,10 +136,10 @@ func TestTicks(t *testing.T) {
 func TestErrors(t *testing.T) {
 	one := []float64{1}
 	for want, err := range map[string]error{
-		"use png or svg":                Spectrum(io.Discard, "pdf", one, nil, ""),
-		"no eigenvalues":                Spectrum(io.Discard, "svg", nil, nil, ""),
-		"eigenvalues: row 1 holds +Inf": Spectrum(io.Discard, "svg", []float64{1, math.Inf(1)}, nil, ""),
-		"eigenvectors: row 0 holds NaN": Spectrum(io.Discard, "svg", one, mat.NewDense(1, 1, []float64{math.NaN()}), ""),
+		"use png or svg":                Spectrum(io.Discard, "pdf", one, nil, nil, ""),
+		"no eigenvalues":                Spectrum(io.Discard, "svg", nil, nil, nil, ""),
+		"eigenvalues: row 1 holds +Inf": Spectrum(io.Discard, "svg", []float64{1, math.Inf(1)}, nil, nil, ""),
+		"eigenvectors: row 0 holds NaN": Spectrum(io.Discard, "svg", one, nil, mat.NewDense(1, 1, []float64{math.NaN()}), ""),
 	} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -148,8 +148,18 @@ func TestErrors(t *testing.T) {
 	r, w := io.Pipe()
 	r.Close()
 	for _, format := range []string{"png", "svg"} {
-		if err := Spectrum(w, format, one, nil, ""); !errors.Is(err, io.ErrClosedPipe) {
+		if err := Spectrum(w, format, one, nil, nil, ""); !errors.Is(err, io.ErrClosedPipe) {
 			t.Errorf("%s to a closed pipe: got %v", format, err)
 		}
+	}
+}
+
+func TestErrorBarsSpanTheErrors(t *testing.T) {
+	p, err := valuePanel([]float64{10, 4}, []float64{3, math.Inf(1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if p.Y.Max < 4+20 || p.Y.Max > 30 || p.Y.Min > 4-20 {
+		t.Errorf("the axis runs from %g to %g, but should hold a bar that is cut at 20", p.Y.Min, p.Y.Max)
 	}
 }
