@@ -7,30 +7,30 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/http"
-	"os"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/minio/minio-go/v7"
-	"github.com/minio/minio-go/v7/pkg/credentials"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/gramstore/gramstore/internal/base/size"
-	"github.com/gramstore/gramstore/internal/storage/bucket"
 	"github.com/gramstore/gramstore/internal/testing/s3test/proxy"
 )
 
 // The bare transfers use minio-go and none of gramstore. They keep no byte, so
 // their one small buffer stays in the processor's cache.
 
+// The requests in flight. More would only contend with the server for the cores.
+const bareReads, bareWrites = 8, 4
+
 // transfer makes count requests, so many at a time, on new connections.
-func transfer(ctx context.Context, endpoint string, count, concurrency int,
-	request func(ctx context.Context, c *minio.Core, k int, buf []byte) (int64, error)) (*row, error) {
+func (b *bench) transfer(ctx context.Context, count, concurrency int,
+	request func(ctx context.Context, c *minio.Core, k int, buf []byte) (int64, error)) (*outcome, error) {
 	transport := &http.Transport{MaxIdleConnsPerHost: concurrency, DisableCompression: true}
 	defer transport.CloseIdleConnections()
-	c, err := minio.NewCore(strings.TrimPrefix(endpoint, "http://"), &minio.Options{Creds: credentials.NewEnvAWS(),
-		Region: os.Getenv("AWS_REGION"), Transport: transport})
+	c, err := b.server.client(transport)
 	if err != nil {
 		return nil, err
 	}
@@ -42,27 +42,38 @@ func transfer(ctx context.Context, endpoint string, count, concurrency int,
 			buf := make([]byte, 256*size.KiB)
 			for k := int(next.Add(1)) - 1; k < count; k = int(next.Add(1)) - 1 {
 				n, err := request(ctx, c, k, buf)
-				if bytes.Add(n); err != nil {
+				if err != nil {
 					return err
 				}
+				bytes.Add(n)
 			}
 			return nil
 		})
 	}
 	err = g.Wait()
-	r := &row{Seconds: time.Since(start).Seconds()}
-	r.IO.Requests, r.IO.Bytes = int64(count), bytes.Load()
-	return r, err
+	return &outcome{Seconds: time.Since(start).Seconds(), IO: traffic{int64(count), bytes.Load()}}, err
+}
+
+// reads returns the GET requests that a gramstore command makes.
+func (b *bench) reads(ctx context.Context, args ...string) ([]proxy.Request, error) {
+	logger, err := proxy.Start(b.server.endpoint, proxy.Options{Log: true})
+	if err != nil {
+		return nil, err
+	}
+	defer logger.Close()
+	_, err = b.gramstore(ctx, append(args, "--endpoint", logger.URL)...)
+	return slices.DeleteFunc(logger.Log(), func(r proxy.Request) bool { return r.Method != http.MethodGet }), err
 }
 
 // replay makes the reads of a log, in any order.
-func (b *bench) replay(ctx context.Context, endpoint string, log []proxy.Request, concurrency int) (*row, error) {
-	return transfer(ctx, endpoint, len(log), concurrency, func(ctx context.Context, c *minio.Core, k int, buf []byte) (total int64, err error) {
+func (b *bench) replay(ctx context.Context, log []proxy.Request) (*outcome, error) {
+	return b.transfer(ctx, len(log), bareReads, func(ctx context.Context, c *minio.Core, k int, buf []byte) (total int64, err error) {
 		var o minio.GetObjectOptions
 		if log[k].Range != "" {
 			o.Set("Range", log[k].Range)
 		}
-		body, _, _, err := c.GetObject(ctx, b.bucketName, strings.TrimPrefix(log[k].Path, "/"+b.bucketName+"/"), o)
+		bucket, key := splitURL(strings.TrimPrefix(log[k].Path, "/"))
+		body, _, _, err := c.GetObject(ctx, bucket, key, o)
 		if err != nil {
 			return 0, err
 		}
@@ -77,48 +88,37 @@ func (b *bench) replay(ctx context.Context, endpoint string, log []proxy.Request
 	})
 }
 
-// shards lists the matrix's shards.
-func (b *bench) shards(ctx context.Context) (shards []bucket.Info, err error) {
-	objects, err := b.client.Open(b.url("matrix"))
-	if err != nil {
-		return nil, err
-	}
-	return shards, objects.List(ctx, "", func(o bucket.Info) error {
-		if strings.Contains(o.Key, "/shard-") {
-			shards = append(shards, o)
-		}
-		return nil
-	})
-}
-
-// scan reads every shard, in ranges of 32 MiB.
-func (b *bench) scan(ctx context.Context, endpoint string) (*row, error) {
+// scan reads every object below a URL, in ranges of 32 MiB.
+func (b *bench) scan(ctx context.Context, url string) (*outcome, error) {
 	const each = 32 * size.MiB
-	shards, err := b.shards(ctx)
+	objects, err := b.list(ctx, url)
 	if err != nil {
 		return nil, err
 	}
+	bucket, _ := splitURL(url)
 	var log []proxy.Request
-	for _, s := range shards {
-		for lo := int64(0); lo < s.Size; lo += each {
-			log = append(log, proxy.Request{Path: b.prefix + "/matrix/" + s.Key, Range: fmt.Sprintf("bytes=%d-%d", lo, min(lo+each, s.Size)-1)})
+	for _, o := range objects {
+		for lo := int64(0); lo < o.Size; lo += each {
+			log = append(log, proxy.Request{Path: bucket + "/" + o.Key, Range: fmt.Sprintf("bytes=%d-%d", lo, min(lo+each, o.Size)-1)})
 		}
 	}
-	return b.replay(ctx, endpoint, log, 8)
+	return b.replay(ctx, log)
 }
 
-// upload writes objects of the shards' sizes, from noise that is ready in memory.
-func (b *bench) upload(ctx context.Context) (*row, error) {
-	shards, err := b.shards(ctx)
+// upload writes objects of the sizes of those below a URL, from noise in memory.
+func (b *bench) upload(ctx context.Context, like, url string) (*outcome, error) {
+	objects, err := b.list(ctx, like)
 	if err != nil {
 		return nil, err
 	}
 	noise := make(endless, 256*size.KiB)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise) // it cannot fail
-	return transfer(ctx, b.endpoint, len(shards), 4, func(ctx context.Context, c *minio.Core, k int, _ []byte) (int64, error) {
-		_, err := c.PutObject(ctx, b.bucketName, fmt.Sprintf("%s/upload/%d", b.prefix, k), io.LimitReader(noise, shards[k].Size),
-			shards[k].Size, "", "", minio.PutObjectOptions{DisableContentSha256: true})
-		return shards[k].Size, err
+	bucket, prefix := splitURL(url)
+	return b.transfer(ctx, len(objects), bareWrites, func(ctx context.Context, c *minio.Core, k int, _ []byte) (int64, error) {
+		bytes := objects[k].Size
+		_, err := c.PutObject(ctx, bucket, fmt.Sprint(prefix, "/", k), io.LimitReader(noise, bytes), bytes, "", "",
+			minio.PutObjectOptions{DisableContentSha256: true})
+		return bytes, err
 	})
 }
 

@@ -2,241 +2,229 @@ package main
 
 import (
 	"context"
-	_ "embed"
 	"fmt"
+	"io"
 	"math/rand/v2"
-	"os"
-	"os/exec"
-	"slices"
 	"strings"
 
-	"gonum.org/v1/gonum/mat"
-
-	"github.com/gramstore/gramstore/internal/exec/process"
-	"github.com/gramstore/gramstore/internal/files/formats"
 	"github.com/gramstore/gramstore/internal/files/results"
-	"github.com/gramstore/gramstore/internal/testing/s3test/proxy"
 )
 
-//go:embed peer.py
-var peerScript []byte
-
-// prepare builds the command, and saves the points and a tenth of them.
-func (b *bench) prepare(ctx context.Context) error {
-	b.tool = b.path("gramstore")
-	if out, err := exec.CommandContext(ctx, "go", "build", "-o", b.tool, "github.com/gramstore/gramstore/cmd/gramstore").CombinedOutput(); err != nil {
-		return fmt.Errorf("building gramstore, from the repository: %w: %s", err, out)
-	}
-	if err := os.WriteFile(b.path("peer.py"), peerScript, 0o666); err != nil {
-		return err
-	}
-	if !b.noDask {
-		if _, err := b.peer(ctx, b.endpoint, "gemm", "8"); err != nil {
-			return fmt.Errorf("install python3-dask, python3-zarr, python3-boto3 and python3-threadpoolctl, or pass -no-python: %w", err)
-		}
-	}
-	points := generate(b.n)
-	if b.points != "" {
-		p, err := formats.ReadPoints(ctx, b.client, b.points, formats.Options{})
-		if err != nil {
-			return err
-		}
-		points, b.n = mat.NewDense(p.N, p.D, p.Values), p.N
-	}
-	_, d := points.Dims()
-	tenth := mat.NewDense(b.n/10, d, nil)
-	for i := range b.n / 10 {
-		tenth.SetRow(i, points.RawRowView(10*i))
-	}
-	for name, m := range map[string]*mat.Dense{"points.npy": points, "tenth.npy": tenth} {
-		f, err := os.Create(b.path(name))
-		if err != nil {
-			return err
-		}
-		err = results.NPY(f, m)
-		if closeErr := f.Close(); err != nil || closeErr != nil {
-			return fmt.Errorf("saving the points: %w %w", err, closeErr)
-		}
-	}
-	return nil
-}
-
-// generate draws points with seven correlated coordinates.
-func generate(n int) *mat.Dense {
-	rng, points := rand.New(rand.NewPCG(1, 2)), mat.NewDense(n, 7, nil)
-	for i := range n {
-		size, shape := rng.ExpFloat64(), rng.NormFloat64()
-		points.SetRow(i, []float64{size, size + 0.2*shape, size + 0.1*rng.NormFloat64(), size * size, shape, rng.NormFloat64(), size + 0.3*rng.NormFloat64()})
-	}
-	return points
-}
-
-func (b *bench) kernel(points, name string, more ...string) []string {
-	return append([]string{"kernel", b.path(points), b.url(name), "--bandwidth", fmt.Sprint(b.bandwidth), "--standardize"}, more...)
-}
-
-// writes times kernel, import and the bare upload. It leaves the matrix, and a
-// local copy for Dask.
-func (b *bench) writes(ctx context.Context) error {
-	write := func(key, job, name string, run func() (*row, error)) error {
-		_, err := b.record(key, job, false, func() (*row, error) {
-			if err := b.remove(ctx, name); err != nil {
-				return nil, err
-			}
-			r, err := run()
-			if err == nil && key != "upload" {
-				r.IO.Requests, r.IO.Bytes, b.truth.squares, r.FrobeniusSquared = 0, 4*int64(b.n)*int64(b.n), r.FrobeniusSquared, 0
-			}
-			return r, err
-		})
-		if err != nil || name == "matrix" {
-			return err
-		}
-		return b.remove(ctx, name)
-	}
-	err := write("kernel", "`kernel`", "matrix", func() (*row, error) { return b.gramstore(ctx, b.endpoint, b.kernel("points.npy", "matrix")...) })
-	if err == nil {
-		err = write("upload", "bare upload", "upload", func() (*row, error) { return b.upload(ctx) })
-	}
-	if err == nil {
-		_, err = b.gramstore(ctx, b.endpoint, "export", b.url("matrix"), b.path("matrix.npy"))
-	}
-	if err == nil {
-		err = write("import", "`import` of a local .npy", "copy", func() (*row, error) {
-			return b.gramstore(ctx, b.endpoint, "import", b.path("matrix.npy"), b.url("copy"))
-		})
-	}
-	return err
-}
-
-// A job is a command on the matrix.
+// A job is one group of rows in the table.
 type job struct {
-	key, line string
-	// replayed jobs are also replayed, and direct ones skip the proxy.
-	replayed, direct bool
+	name, title string
+	setUp       func(*bench, context.Context) (*contest, error)
+	needsPeers  bool // to make its workload
 }
 
 func jobs() []job {
-	all := []job{
-		{key: "eigen", line: "eigen --top 20", replayed: true},
-		{key: "lowrank", line: "lowrank --rank 20", replayed: true},
-		{key: "lowrank-coarse", line: "lowrank --rank 20 --eps 0.01", replayed: true}, // about Dask's accuracy
-		{key: "paper", line: "lowrank --rank 20 --method length-squared --columns 1000 --sampler norms", replayed: true},
-		{key: "paper-rejection", line: "lowrank --rank 20 --method length-squared --columns 1000 --sampler rejection"},
-		{key: "rows", line: "frobenius --method rows --eps 0.05"},
-		{key: "entries", line: "frobenius --method entries --eps 0.1", direct: true},
-		{key: "frobenius-scan", line: "frobenius --method scan"},
-		{key: "verify", line: "verify --all"},
-		{key: "sample", line: "sample --method rejection --count 100"},
-		{key: "sample-serial", line: "sample --method rejection --count 100 --concurrency 1"},
-		{key: "sample-many", line: "sample --method rejection --count 200000", direct: true},
-		{key: "sample-norms", line: "sample --method norms --count 200000"},
+	return []job{
+		{name: "eigen", title: "top 20 of a kernel, each to 1%", setUp: (*bench).eigenJob},
+		{name: "converged", title: "top 20 of a kernel, each to 1e-6", setUp: (*bench).convergedJob},
+		{name: "relationship", title: "top 6 of a relationship matrix, to 1% and 5°", setUp: (*bench).relationshipJob, needsPeers: true},
+		{name: "solve", title: "a solve with shift 0.1, to 1e-6", setUp: (*bench).solveJob},
+		{name: "million", title: "top 10 of a kernel that is not stored, each to 1%", setUp: (*bench).millionJob},
+		{name: "lowrank", title: "factors of rank 20", setUp: (*bench).lowRankJob},
+		{name: "write", title: "storing a kernel", setUp: (*bench).writeJob},
 	}
-	for _, columns := range []int{50, 300, 1000} {
-		all = append(all, job{key: fmt.Sprint("rpcholesky-", columns), line: fmt.Sprint("eigen --top 20 --method rpcholesky --columns ", columns), direct: true})
-	}
-	for _, columns := range []int{100, 1000} {
-		all = append(all, job{key: fmt.Sprint("length-squared-", columns), line: fmt.Sprint("eigen --top 20 --method length-squared --sampler norms --columns ", columns), direct: true})
-	}
-	return append(all, job{key: "exact", line: "eigen --top 20 --passes 20", direct: true})
 }
 
-// reads runs the jobs directly, and then behind the proxy.
-func (b *bench) reads(ctx context.Context) error {
-	slow, err := proxy.Start(b.endpoint, proxy.Options{Latency: b.latency})
+// The tools. Those of gramstore all start with ours.
+const (
+	ours           = "gramstore"
+	oursKernel     = ours + " kernel"
+	oursImport     = ours + " import"
+	cholesky       = "NumPy pivoted Cholesky"
+	dask           = "Dask svd_compressed"
+	lobpcg         = "SciPy lobpcg"
+	eigsh          = "SciPy eigsh"
+	cg             = "SciPy cg"
+	sklearn        = "scikit-learn Nystroem"
+	sklearnBatches = sklearn + " in batches"
+	bareScan       = "bare scan"
+	bareUpload     = "bare upload"
+	bareReplay     = "bare replay"
+)
+
+// The peers' ladders start at the cheapest settings that a search found accurate.
+// A further step is there in case a seed or a smaller n needs it.
+
+func (b *bench) eigenJob(ctx context.Context) (*contest, error) {
+	c, err := b.topOfDiamonds(ctx, 0.01)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer slow.Close()
-	for range 2 { // the peers get a warm server too
-		if _, err := b.scan(ctx, b.endpoint); err != nil {
-			return err
-		}
+	w := c.workload
+	var columns []arguments
+	for _, count := range []int{100, 200, 250, 300, 350, 400, 450, 500, 600, 800} {
+		columns = append(columns, arguments{"columns": count, "block": 50})
 	}
-	for _, endpoint := range []string{b.endpoint, slow.URL} {
-		proxied := endpoint == slow.URL
-		for _, j := range jobs() {
-			if j.direct && proxied {
-				continue
-			}
-			if j.key == "frobenius-scan" { // next to its rivals, as a shared machine's speed drifts
-				if _, err := b.record("scan", "bare scan", proxied, func() (*row, error) { return b.scan(ctx, endpoint) }); err != nil {
-					return err
-				}
-			}
-			if err := b.runJob(ctx, j, endpoint, proxied); err != nil {
-				return err
-			}
-		}
+	c.contenders = []contender{
+		{tool: ours, rehearse: true, ladder: b.command(w, "eigen --top 20", "")},
+		{tool: bareScan, yardstick: true, warm: w.url, ladder: only("", func(ctx context.Context, _ int) (*outcome, error) { return b.scan(ctx, w.url) })},
+		b.overZarr(cholesky, "with_numpy.cholesky", w, rows, 20, columns...),
+		b.overZarr(dask, "with_dask.svd", w, tiles, 20, daskSteps(44, 1)...),
 	}
-	b.truth.eigenvalues = b.find("exact", false).Eigenvalues
-	return nil
+	return c, nil
 }
 
-func (b *bench) runJob(ctx context.Context, j job, endpoint string, proxied bool) error {
-	args, out := append(strings.Fields(j.line), b.url("matrix")), ""
-	if args[0] == "lowrank" {
-		out = b.path(j.key)
-		args = append(args, "--out", out)
-	}
-	r, err := b.record(j.key, "`"+j.line+"`", proxied, func() (*row, error) { return b.gramstore(ctx, endpoint, args...) })
+func (b *bench) convergedJob(ctx context.Context) (*contest, error) {
+	c, err := b.topOfDiamonds(ctx, 1e-6)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if r.factors = out; !j.replayed {
-		return nil
+	w := c.workload
+	c.contenders = []contender{
+		{tool: ours, warm: w.url, ladder: b.command(w, "eigen --top 20 --rtol 1e-6", "")},
+		b.overZarr(lobpcg, "with_scipy.lobpcg", w, tiles, 20, lobpcgSteps(64, 4)...),
+		b.eigsh(w, 20, 1e-3),
+		b.overZarr(dask, "with_dask.svd", w, tiles, 20, daskSteps(44, 2)...),
 	}
-	logger, err := proxy.Start(b.endpoint, proxy.Options{Log: true})
-	if err != nil {
-		return err
-	}
-	defer logger.Close()
-	if _, err := b.gramstore(ctx, logger.URL, args...); err != nil {
-		return err
-	}
-	log := slices.DeleteFunc(logger.Log(), func(r proxy.Request) bool { return r.Method != "GET" })
-	concurrency := process.DefaultConcurrency
-	if !proxied { // more would only contend for the cores
-		concurrency = 8
-	}
-	_, err = b.record(j.key+"-replay", "replay of those requests", proxied, func() (*row, error) { return b.replay(ctx, endpoint, log, concurrency) })
-	return err
+	return c, nil
 }
 
-// dask stores the matrix as Zarr, and runs the peers on it.
-func (b *bench) dask(ctx context.Context) error {
-	if b.noDask {
-		return nil
-	}
-	rows, columns, _ := strings.Cut(b.chunks, "x")
-	if _, err := b.peer(ctx, b.endpoint, "write", b.url("zarr"), b.path("matrix.npy"), rows, columns); err != nil {
-		return fmt.Errorf("writing Zarr: %w", err)
-	}
-	if err := os.Remove(b.path("matrix.npy")); err != nil {
-		return err
-	}
-	slow, err := proxy.Start(b.endpoint, proxy.Options{Latency: b.latency})
+func (b *bench) topOfDiamonds(ctx context.Context, tolerance float64) (*contest, error) {
+	w, err := b.diamonds(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer slow.Close()
-	if _, err := b.peer(ctx, b.endpoint, "frobenius", b.url("zarr")); err != nil { // to warm the server
-		return err
+	values, err := b.eigenvalues(ctx, w, 20)
+	return &contest{workload: w, judge: against(&outcome{Eigenvalues: values}), goal: accuracy{Error: tolerance}}, err
+}
+
+// relationshipJob leaves out pivoted Cholesky, which shrinks spikes over a bulk
+// until it has read most rows.
+func (b *bench) relationshipJob(ctx context.Context) (*contest, error) {
+	const top = 6
+	w, truth, err := b.relationship(ctx, top)
+	return &contest{workload: w, judge: against(truth), goal: accuracy{Error: 0.01, Degrees: 5}, contenders: []contender{
+		{tool: ours, warm: w.url, ladder: b.command(w, "eigen --top 6", "eigenvectors.npy")},
+		b.overZarr(lobpcg, "with_scipy.lobpcg", w, tiles, top, lobpcgSteps(24, 4)...),
+		b.eigsh(w, top, 1e-2),
+		b.overZarr(dask, "with_dask.svd", w, tiles, top, daskSteps(14, 2)...),
+	}}, err
+}
+
+func (b *bench) solveJob(ctx context.Context) (*contest, error) {
+	const shift, tolerance, timed = 0.1, 1e-6, 2
+	w, err := b.diamonds(ctx)
+	if err != nil {
+		return nil, err
 	}
-	for _, endpoint := range []string{b.endpoint, slow.URL} {
-		_, err := b.record("dask-frobenius", "Dask, sum of squares", endpoint == slow.URL, func() (*row, error) {
-			return b.peer(ctx, endpoint, "frobenius", b.url("zarr"))
+	rng, normal, rhs := rand.New(rand.NewPCG(3, 4)), make([]float64, w.n), b.temp("rhs.npy")
+	for i := range normal {
+		normal[i] = rng.NormFloat64()
+	}
+	if err := writeFile(rhs, func(f io.Writer) error { return results.NPYVector(f, normal) }); err != nil {
+		return nil, err
+	}
+	var counted *outcome
+	count := func(ctx context.Context) (err error) {
+		counted, err = b.remember(w.name+".cg.json", func() (*outcome, error) {
+			return b.call(ctx, "exact.cg", arguments{"points": w.points, "bandwidth": w.bandwidth, "rhs": rhs, "shift": shift, "rtol": tolerance}, "")
 		})
 		if err != nil {
 			return err
 		}
-		r, err := b.record("dask", "Dask, `svd_compressed`", endpoint == slow.URL, func() (*row, error) {
-			return b.peer(ctx, endpoint, "svd", b.url("zarr"), fmt.Sprint(rank), b.path("dask"))
-		})
-		if err != nil {
-			return err
-		}
-		r.factors = b.path("dask")
+		return b.storeZarr(ctx, w, tiles)
 	}
-	return b.remove(ctx, "zarr")
+	extrapolate := func(ctx context.Context, _ int) (*outcome, error) {
+		o, err := b.call(ctx, "with_scipy.cg", arguments{"url": b.zarrURL(w, tiles), "rhs": rhs, "shift": shift, "iterations": counted.Passes, "timed": timed}, "")
+		if err != nil {
+			return nil, err
+		}
+		o.Residuals, o.note = counted.Residuals, fmt.Sprintf("%d iterations, extrapolated from %d", counted.Passes, timed)
+		return o, nil
+	}
+	return &contest{workload: w, judge: b.residualOf(w, shift, rhs), goal: accuracy{Error: tolerance}, contenders: []contender{
+		{tool: ours, warm: w.url, ladder: b.command(w, fmt.Sprint("solve --shift ", shift), "solution.npy", rhs)},
+		{tool: cg, peer: true, prepare: count, warm: b.zarrURL(w, tiles), ladder: only("", extrapolate)},
+	}}, nil
+}
+
+func (b *bench) millionJob(ctx context.Context) (*contest, error) {
+	const top = 10
+	w, values, err := b.million(ctx, top)
+	nystroem := func(tool string, batch int) contender {
+		t := contender{tool: tool, peer: true}
+		for _, count := range []int{100, 150, 200, 250, 300, 400, 500, 700, 1000} {
+			t.ladder = append(t.ladder, b.function("with_sklearn.nystroem", arguments{"n_components": count},
+				arguments{"points": w.points, "bandwidth": w.bandwidth, "top": top, "batch": batch}, ""))
+		}
+		return t
+	}
+	return &contest{workload: w, judge: against(&outcome{Eigenvalues: values}), goal: accuracy{Error: 0.01}, contenders: []contender{
+		{tool: ours, prepare: func(ctx context.Context) error { return b.storeKernel(ctx, w, "--lazy") }, ladder: b.command(w, "eigen --top 10", "")},
+		nystroem(sklearn, 0),
+		nystroem(sklearnBatches, 4096),
+	}}, err
+}
+
+func (b *bench) lowRankJob(ctx context.Context) (*contest, error) {
+	w, err := b.diamonds(ctx)
+	replay := func(ctx context.Context, seed int) (*outcome, error) {
+		log, err := b.reads(ctx, "lowrank", w.url, "--rank", "20", "--seed", fmt.Sprint(seed), "--out", b.temp("out"))
+		if err != nil {
+			return nil, err
+		}
+		return b.replay(ctx, log)
+	}
+	return &contest{workload: w, contenders: []contender{
+		{tool: ours, rehearse: true, ladder: b.command(w, "lowrank --rank 20", "X.npy")},
+		{tool: bareReplay, ladder: only("", replay)},
+	}}, err
+}
+
+func (b *bench) writeJob(ctx context.Context) (*contest, error) {
+	const name = "written"
+	w, err := b.diamonds(ctx)
+	afresh := func(write func(ctx context.Context, url string) (*outcome, error)) []setting {
+		return only("", func(ctx context.Context, _ int) (*outcome, error) {
+			if err := b.remove(ctx, name); err != nil { // what an interrupted run left would be resumed
+				return nil, err
+			}
+			o, err := write(ctx, b.url(name))
+			if err != nil {
+				return nil, err
+			}
+			o.IO = traffic{}
+			return o, b.remove(ctx, name)
+		})
+	}
+	var file string
+	export := func(ctx context.Context) (err error) {
+		file, err = b.exported(ctx, w)
+		return err
+	}
+	return &contest{workload: w, contenders: []contender{
+		{tool: oursImport, prepare: export, ladder: afresh(func(ctx context.Context, url string) (*outcome, error) {
+			return b.gramstore(ctx, "import", file, url)
+		})},
+		{tool: bareUpload, ladder: afresh(func(ctx context.Context, url string) (*outcome, error) { return b.upload(ctx, w.url, url) })},
+		{tool: oursKernel, ladder: afresh(func(ctx context.Context, url string) (*outcome, error) {
+			return b.gramstore(ctx, w.kernelCommand(url)...)
+		})},
+	}}, err
+}
+
+// only returns a ladder of one setting.
+func only(label string, run func(ctx context.Context, seed int) (*outcome, error)) []setting {
+	return []setting{{label, run}}
+}
+
+// command is a line of gramstore on a workload and any further inputs. If output
+// names a file, the command gets --out, and that file holds the outcome's vectors.
+func (b *bench) command(w workload, line, output string, inputs ...string) []setting {
+	return only(line, func(ctx context.Context, seed int) (*outcome, error) {
+		args := append(strings.Fields(line), "--seed", fmt.Sprint(seed), w.url)
+		if output == "" {
+			return b.gramstore(ctx, append(args, inputs...)...)
+		}
+		o, err := b.gramstore(ctx, append(append(args, inputs...), "--out", b.temp("out"))...)
+		if err != nil {
+			return nil, err
+		}
+		o.vectors = b.temp("out/" + output)
+		return o, nil
+	})
 }

@@ -1,65 +1,72 @@
 package main
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
 	"image/color"
 	"math"
-	"slices"
-	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-
-	"github.com/gramstore/gramstore/internal/base/size"
 )
 
-// draw plots the error of the top eigenvalues against the time to get them.
-func (b *bench) draw() error {
+// drawPlot shows error against time, for every setting tried on the top 20 eigenvalues.
+func drawPlot(all []record, file string) error {
+	const floor = 1e-10 // smaller errors are drawn here
 	p := plot.New()
-	p.Title.Text = fmt.Sprintf("The top %d eigenvalues of a kernel matrix of %s, in MinIO", rank, size.Decimal(4*int64(b.n)*int64(b.n)))
-	p.X.Label.Text, p.Y.Label.Text = "seconds", "error / |A|_F"
+	points := map[string]plotter.XYs{}
+	for _, r := range all {
+		if r.Job == "eigen" || r.Job == "converged" {
+			points[r.Tool] = append(points[r.Tool], plotter.XY{X: r.Seconds, Y: max(floor, r.Error)})
+			p.Title.Text = fmt.Sprintf("The top 20 eigenvalues of %s, n = %d, in MinIO", r.Workload, r.N)
+		}
+	}
+	if len(points[ours]) == 0 {
+		return errors.New("the plot needs gramstore's result in the job eigen or converged")
+	}
+	p.X.Label.Text, p.Y.Label.Text = "seconds", "worst relative error"
 	p.X.Scale, p.Y.Scale = plot.LogScale{}, plot.LogScale{}
 	p.X.Tick.Marker, p.Y.Tick.Marker = plot.LogTicks{Prec: -1}, plot.LogTicks{Prec: -1}
+	p.Legend.Left, p.Legend.Padding, p.Legend.XOffs = true, 3, 6
 	for _, series := range []struct {
-		name   string
-		keys   []string
+		tool   string
 		colour color.RGBA
 		shape  draw.GlyphDrawer
 	}{
-		{"gramstore, rpcholesky", []string{"rpcholesky-", "eigen"}, color.RGBA{0, 114, 178, 255}, draw.CircleGlyph{}},
-		{"gramstore, length-squared", []string{"length-squared-"}, color.RGBA{0, 158, 115, 255}, draw.PyramidGlyph{}},
-		{"Dask svd_compressed", []string{"dask"}, color.RGBA{213, 94, 0, 255}, draw.BoxGlyph{}},
+		{ours, color.RGBA{0, 114, 178, 255}, draw.CircleGlyph{}},
+		{cholesky, color.RGBA{0, 158, 115, 255}, draw.PyramidGlyph{}},
+		{lobpcg, color.RGBA{204, 121, 167, 255}, draw.RingGlyph{}},
+		{eigsh, color.RGBA{230, 159, 0, 255}, draw.CrossGlyph{}},
+		{dask, color.RGBA{213, 94, 0, 255}, draw.BoxGlyph{}},
 	} {
-		var xy plotter.XYs
-		for _, r := range b.rows {
-			if r.Eigenvalues != nil && !r.proxied && slices.ContainsFunc(series.keys, func(k string) bool { return strings.HasPrefix(r.key, k) }) {
-				xy = append(xy, plotter.XY{X: r.Seconds, Y: max(1e-12, b.truth.eigenError(r))})
-			}
+		if len(points[series.tool]) == 0 {
+			continue
 		}
-		slices.SortFunc(xy, func(a, b plotter.XY) int { return cmp.Compare(a.X, b.X) })
-		line, points, err := plotter.NewLinePoints(xy)
+		scatter, err := plotter.NewScatter(points[series.tool])
 		if err != nil {
 			return err
 		}
-		line.Color, points.Color, points.Shape, points.Radius = series.colour, series.colour, series.shape, 4
-		if len(xy) > 0 {
-			p.Add(line, points)
-			p.Legend.Add(series.name, points)
+		scatter.Color, scatter.Shape, scatter.Radius = series.colour, series.shape, 4
+		p.Add(scatter)
+		p.Legend.Add(series.tool, scatter)
+	}
+	p.Y.Min, p.Y.Max = decades(p.Y.Min, p.Y.Max)
+	for _, scan := range points[bareScan] {
+		line, err := plotter.NewLine(plotter.XYs{{X: scan.X, Y: p.Y.Min}, {X: scan.X, Y: p.Y.Max}})
+		if err != nil {
+			return err
 		}
+		line.Color, line.Dashes = color.Gray{Y: 100}, []vg.Length{4, 3}
+		p.Add(line)
+		p.Legend.Add("reading it once", line)
 	}
-	p.Y.Min, p.Y.Max = math.Pow(10, math.Floor(math.Log10(p.Y.Min/1.2))), math.Pow(10, math.Ceil(math.Log10(p.Y.Max*1.2)))
-	p.Legend.Padding = 3
-	seconds := b.find("scan", false).Seconds
-	scan, err := plotter.NewLine(plotter.XYs{{X: seconds, Y: p.Y.Min}, {X: seconds, Y: p.Y.Max}})
-	if err != nil {
-		return err
-	}
-	scan.Color, scan.Dashes = color.Gray{Y: 100}, []vg.Length{4, 3}
-	p.Add(scan)
-	p.Legend.Add("reading it once", scan)
-	p.X.Min, p.X.Max = math.Pow(10, math.Floor(math.Log10(p.X.Min/1.2))), max(1.5*p.X.Max, 12*seconds) // room for the legend
-	return p.Save(18*vg.Centimeter, 9*vg.Centimeter, b.plot)
+	p.X.Min, p.X.Max = decades(p.X.Min, p.X.Max)
+	return p.Save(18*vg.Centimeter, 10*vg.Centimeter, file)
+}
+
+// decades widens a range to powers of ten, with some room at each end.
+func decades(lo, hi float64) (float64, float64) {
+	return math.Pow(10, math.Floor(math.Log10(lo/1.2))), math.Pow(10, math.Ceil(math.Log10(hi*1.2)))
 }

@@ -1,94 +1,177 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
-	"math"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/gramstore/gramstore/internal/base/size"
 )
 
-// A target bounds the time of one job over that of another.
+// A target bounds the cost of a tool of gramstore's by that of the best of its rivals.
 type target struct {
-	what, ours, theirs string
-	// faster is the least speed-up; within, if that is 0, the most slow-down.
-	faster, within float64
-	proxied        bool
+	job, tool string
+	rivals    []string
+	// most is the largest allowed ratio, of times or else of peak memory.
+	most   float64
+	memory bool
 }
 
 func targets() []target {
-	var all []target
-	for _, job := range [][2]string{{"eigen", "`eigen`"}, {"lowrank", "`lowrank`"}, {"lowrank-coarse", "`lowrank --eps 0.01`"}} {
-		key, name := job[0], job[1]
-		all = append(all,
-			target{what: name + " against Dask", ours: key, theirs: "dask", faster: 100},
-			target{what: name + " against the bare scan", ours: key, theirs: "scan", faster: 10},
-			target{what: name + " against its replay", ours: key, theirs: key + "-replay", within: 2})
+	iterative := []string{dask, lobpcg, eigsh}
+	return []target{
+		{job: "eigen", tool: ours, rivals: []string{cholesky}, most: 1 / 2.5},
+		{job: "eigen", tool: ours, rivals: []string{dask}, most: 1.0 / 25},
+		{job: "converged", tool: ours, rivals: iterative, most: 1 / 1.5},
+		{job: "relationship", tool: ours, rivals: iterative, most: 1.0 / 2},
+		{job: "solve", tool: ours, rivals: []string{cg}, most: 1.0 / 30},
+		{job: "million", tool: ours, rivals: []string{sklearn}, most: 1 / 1.5},
+		{job: "million", tool: ours, rivals: []string{sklearn}, most: 1.0 / 8, memory: true},
+		{job: "lowrank", tool: ours, rivals: []string{bareReplay}, most: 2},
+		{job: "write", tool: oursImport, rivals: []string{bareUpload}, most: 1.4},
+		{job: "write", tool: oursKernel, rivals: []string{bareUpload}, most: 1.4},
 	}
-	return append(all, []target{
-		{what: "the paper's `lowrank`, stored norms, against Dask", ours: "paper", theirs: "dask", faster: 20},
-		{what: "the paper's `lowrank`, rejection, against Dask", ours: "paper-rejection", theirs: "dask", faster: 20},
-		{what: "`frobenius --method rows` against Dask", ours: "rows", theirs: "dask-frobenius", faster: 15},
-		{what: "`frobenius --method scan` against the bare scan", ours: "frobenius-scan", theirs: "scan", within: 1.3},
-		{what: "`verify --all` against the bare scan", ours: "verify", theirs: "scan", within: 1.3},
-		{what: "`sample` against one request at a time, behind the proxy", ours: "sample", theirs: "sample-serial", faster: 25, proxied: true},
-		{what: "`kernel` against the bare upload", ours: "kernel", theirs: "upload", within: 1.5},
-		{what: "`import` against the bare upload", ours: "import", theirs: "upload", within: 1.5},
-		{what: "the matrix product against OpenBLAS", ours: "gemm", theirs: "openblas", within: 1 / 0.7},
-		{what: "ten times the n, stored", ours: "stored-1", theirs: "stored-0", within: 12},
-		{what: "ten times the n, function oracle", ours: "function-1", theirs: "function-0", within: 12},
-	}...)
 }
 
-// report prints the measurements and the ratios as Markdown.
-func (b *bench) report(w io.Writer) {
-	fmt.Fprintf(w, "n = %d (%s), --memory %s, Zarr chunks %s\n\n", b.n, size.Decimal(4*int64(b.n)*int64(b.n)), b.memory, b.chunks)
-	fmt.Fprintf(w, "| job | seconds | with %v | requests | bytes | peak RSS | error |\n|---|--:|--:|--:|--:|--:|---|\n", b.latency)
-	for _, r := range b.rows {
-		if r.proxied {
+// finals returns the last setting that each tool tried in a job: gramstore's
+// first, and then the others by their times.
+func finals(all []record, job string) (last []record) {
+	for _, r := range slices.Backward(all) {
+		if r.Job == job && !slices.ContainsFunc(last, func(l record) bool { return l.Tool == r.Tool }) {
+			last = append(last, r)
+		}
+	}
+	rank := func(r record) int {
+		if strings.HasPrefix(r.Tool, ours) {
+			return 0
+		}
+		return 1
+	}
+	slices.SortFunc(last, func(a, b record) int { return cmp.Or(rank(a)-rank(b), cmp.Compare(a.Seconds, b.Seconds)) })
+	return last
+}
+
+// fastest returns the quickest accurate record of the given tools, or nil.
+func fastest(sorted []record, tools ...string) *record {
+	for _, r := range sorted {
+		if r.Accurate && slices.Contains(tools, r.Tool) {
+			return &r
+		}
+	}
+	return nil
+}
+
+// table returns the results as Markdown.
+func table(all []record) string {
+	var t strings.Builder
+	t.WriteString("| job | tool | seconds | over gramstore's | read | peak memory | worst error |\n|---|---|--:|--:|--:|--:|--:|\n")
+	for _, j := range jobs() {
+		records := finals(all, j.name)
+		if len(records) == 0 {
+			fmt.Fprintf(&t, "| %s | not measured | | | | | |\n", j.title)
 			continue
 		}
-		cells := make([]string, 4)
-		if slow := b.find(r.key, true); slow != nil {
-			cells[0] = fmt.Sprintf("%.3g", slow.Seconds)
+		title := fmt.Sprintf("%s: `%s`, n = %d", j.title, records[0].Workload, records[0].N)
+		for _, r := range records {
+			fmt.Fprintf(&t, "| %s | %s |\n", title, strings.Join(r.cells(fastest(records, ours, oursImport, oursKernel)), " | "))
+			title = ""
 		}
-		if r.IO.Requests > 0 {
-			cells[1] = fmt.Sprint(r.IO.Requests)
-		}
-		if r.IO.Bytes > 0 {
-			cells[2] = size.Decimal(r.IO.Bytes)
-		}
-		if r.rss > 0 {
-			cells[3] = fmt.Sprint(r.rss/size.MiB, " MiB")
-		}
-		fmt.Fprintf(w, "| %s | %.3g | %s | %s |\n", r.job, r.Seconds, strings.Join(cells, " | "), b.errors(r))
 	}
-	fmt.Fprint(w, "\n| ratio | measured | target | met |\n|---|--:|--:|---|\n")
+	return t.String()
+}
+
+// cells returns a record's row. Times are compared only between accurate results.
+func (r record) cells(baseline *record) []string {
+	tool, ratio, read, memory, worst := r.Tool, "", "", "", r.accuracy.String()
+	switch {
+	case r.Tool == ours:
+		tool = "`gramstore " + r.Setting + "`"
+	case strings.HasPrefix(r.Tool, ours):
+		tool = "`" + r.Tool + "`"
+	case r.Setting != "":
+		tool += " (" + r.Setting + ")"
+	}
+	if !r.Accurate {
+		worst += ", **not accurate enough**"
+	} else if baseline != nil {
+		ratio = figure(r.Seconds / baseline.Seconds)
+	}
+	if r.Bytes > 0 {
+		read = size.Decimal(r.Bytes)
+	}
+	if r.Memory > 0 {
+		memory = fmt.Sprint(r.Memory/size.MiB, " MiB")
+	}
+	return []string{tool, figure(r.Seconds), ratio, read, memory, worst}
+}
+
+// figure rounds to three digits, but never uses an exponent for a large number.
+func figure(x float64) string {
+	if x >= 100 {
+		return fmt.Sprintf("%.0f", x)
+	}
+	return fmt.Sprintf("%.3g", x)
+}
+
+// verdict says whether a target is met.
+func (t target) verdict(all []record) string {
+	records := finals(all, t.job)
+	mine, rival := fastest(records, t.tool), fastest(records, t.rivals...)
+	if mine == nil || rival == nil {
+		return fmt.Sprintf("%s: %s against %s: no pair of accurate results", t.job, t.tool, strings.Join(t.rivals, " or "))
+	}
+	ratio, quantity := mine.Seconds/rival.Seconds, "time"
+	if t.memory {
+		ratio, quantity = float64(mine.Memory)/float64(rival.Memory), "memory"
+	}
+	word := "MISSED"
+	if ratio <= t.most {
+		word = "met"
+	}
+	share := func(x float64) string {
+		if x < 1 {
+			return "1/" + figure(1/x)
+		}
+		return figure(x)
+	}
+	return fmt.Sprintf("%s: %s takes %s times the %s of %s; the target of %s is %s", t.job, t.tool, share(ratio), quantity, rival.Tool, share(t.most), word)
+}
+
+// report prints the table and the targets, and updates any page.
+func (b *bench) report(w io.Writer) error {
+	all, err := b.load()
+	if err != nil {
+		return err
+	}
+	fmt.Fprintln(w, table(all))
 	for _, t := range targets() {
-		ours, theirs := b.find(t.ours, t.proxied), b.find(t.theirs, t.proxied)
-		if ours == nil || theirs == nil {
-			continue
-		}
-		ratio, met := ours.Seconds/theirs.Seconds, map[bool]string{true: "yes", false: "**no**"}
-		if t.faster > 0 {
-			fmt.Fprintf(w, "| %s | %.3g times faster | %g | %s |\n", t.what, 1/ratio, t.faster, met[1/ratio >= t.faster])
-		} else {
-			fmt.Fprintf(w, "| %s | %.3g times the time | %.3g | %s |\n", t.what, ratio, t.within, met[ratio <= t.within])
-		}
+		fmt.Fprintln(w, t.verdict(all))
 	}
+	if b.page == "" {
+		return nil
+	}
+	if err := replaceTable(b.page, table(all)); err != nil {
+		return err
+	}
+	return drawPlot(all, filepath.Join(filepath.Dir(b.page), "benchmark.svg"))
 }
 
-func (b *bench) errors(r *row) string {
-	var parts []string
-	if r.Eigenvalues != nil && r.key != "exact" {
-		parts = append(parts, fmt.Sprintf("eigenvalues %.1e", b.truth.eigenError(r)))
+// The lines around the table in a page.
+const tableStart, tableEnd = "<!-- go run ./bench writes this table -->\n", "<!-- end of the table -->\n"
+
+func replaceTable(page, table string) error {
+	text, err := os.ReadFile(page)
+	if err != nil {
+		return err
 	}
-	if r.factors != "" {
-		parts = append(parts, fmt.Sprintf("excess %.1e", r.excess))
+	before, rest, _ := strings.Cut(string(text), tableStart)
+	_, after, found := strings.Cut(rest, tableEnd)
+	if !found {
+		return fmt.Errorf("%s has no place for the table: add the lines %q and %q", page, tableStart, tableEnd)
 	}
-	if r.FrobeniusSquared > 0 {
-		parts = append(parts, fmt.Sprintf("norm %.1e", math.Abs(r.FrobeniusSquared/b.truth.squares-1)))
-	}
-	return strings.Join(parts, ", ")
+	return os.WriteFile(page, []byte(before+tableStart+"\n"+table+"\n"+tableEnd+after), 0o666)
 }

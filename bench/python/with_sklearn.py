@@ -1,0 +1,24 @@
+"""scikit-learn's Nystroem features, and their singular values."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.kernel_approximation import Nystroem
+
+
+def nystroem(points: str, bandwidth: float, top: int, seed: int,
+             n_components: int, batch: int = 0) -> dict[str, Any]:
+    """Transforms all points at once, or so many at a time.
+
+    It works in float32, and takes the SVD from the features' Gram matrix,
+    which is the quickest way for so tall a matrix.
+    """
+    x = np.load(points).astype(np.float32)
+    model = Nystroem(gamma=0.5 / bandwidth**2, n_components=n_components,
+                     random_state=seed).fit(x)
+    gram = np.zeros((n_components, n_components))
+    step = batch or len(x)
+    for lo in range(0, len(x), step):
+        features = model.transform(x[lo:lo + step])
+        gram += features.T @ features
+    return {"eigenvalues": np.linalg.eigvalsh(gram)[::-1][:top].tolist()}
