@@ -115,3 +115,28 @@ func TestToolsGetOnlyALoopbackServer(t *testing.T) {
 		t.Errorf("a tool's variables are %q", got)
 	}
 }
+
+func TestJobsRunWithoutPeers(t *testing.T) {
+	if os.Getenv("GRAMSTORE_TEST_STRICT") == "" {
+		t.Skip("it builds the command, so it runs only with GRAMSTORE_TEST_STRICT")
+	}
+	s := s3test.Real(t)
+	for _, variable := range s.Env() {
+		name, value, _ := strings.Cut(variable, "=")
+		t.Setenv(name, value)
+	}
+	o := options{dir: t.TempDir(), bucket: s.Bucket, python: os.DevNull, shrink: 50}
+	check(t, run(t.Context(), o, []string{"eigen", "relationship", "solve", "lowrank", "write", "clean"}))
+	var all []record
+	check(t, readJSON(filepath.Join(o.dir, "bench-50", resultsFile), &all))
+	var got []string
+	for _, r := range all {
+		got = append(got, r.Tool)
+		if !r.Accurate || r.Runs == 0 {
+			t.Errorf("got %+v", r)
+		}
+	}
+	if want := []string{ours, bareScan, ours, ours, bareReplay, oursImport, bareUpload, oursKernel}; !slices.Equal(got, want) {
+		t.Errorf("measured %q, want %q", got, want)
+	}
+}

@@ -1,5 +1,18 @@
 package main
 
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/gramstore/gramstore/internal/files/formats"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
+	"gonum.org/v1/gonum/mat"
+)
+
 func exists(file string) bool {
 	_, err := os.Stat(file)
 	return err == nil

@@ -49,7 +49,7 @@ func main() {
 	flag.StringVar(&o.bucket, "bucket", "gramstore", "the `NAME` of the bucket to work in")
 	flag.StringVar(&o.matrix, "matrix", "", "the s3:// `URL` of diamonds-1, if it is stored already")
 	flag.StringVar(&o.only, "only", "", "run only the tools whose names contain one of these comma-separated `WORDS`")
-	flag.IntVar(&o.shrink, "shrink", 1, "divide each n by `K`, from 1 to 20")
+	flag.IntVar(&o.shrink, "shrink", 1, "divide each n by `K`, from 1 to 100")
 	flag.BoolVar(&o.prepareOnly, "prepare", false, "prepare the jobs' data and answers, and time nothing")
 	flag.Usage = usage
 	flag.Parse()
@@ -79,8 +79,8 @@ Flags:
 }
 
 func run(ctx context.Context, o options, names []string) error {
-	if o.shrink < 1 || o.shrink > 20 {
-		return fmt.Errorf("-shrink is %d, but must lie between 1 and 20", o.shrink)
+	if o.shrink < 1 || o.shrink > 100 {
+		return fmt.Errorf("-shrink is %d, but must lie between 1 and 100", o.shrink)
 	}
 	if o.matrix != "" && (o.shrink > 1 || o.data == "" || !strings.HasPrefix(o.matrix, "s3://")) {
 		return errors.New("-matrix takes the s3:// URL of the whole diamonds-1, so it needs -data and no -shrink")

@@ -25,7 +25,7 @@ type outcome struct {
 	Passes      int
 
 	memory  int64  // the peak resident size
-	note string // in place of the setting's label
+	note    string // in place of the setting's label
 	vectors string // a .npy file of eigenvectors, or of a solution
 }
 

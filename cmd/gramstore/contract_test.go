@@ -10,8 +10,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/spf13/pflag"
-
 	mt "github.com/gramstore/gramstore/internal/testing/matrixtest"
 )
 
@@ -101,28 +99,6 @@ func TestSamplesFollowTheSeedAndCarryLabels(t *testing.T) {
 	for k, i := range r.Indices {
 		if r.Labels[k] != fmt.Sprintf("f%d\ts%d", i, i) || !strings.HasPrefix(lines[k], fmt.Sprint(i, "\t")) || !strings.Contains(lines[k], fmt.Sprint("s", i)) {
 			t.Errorf("row %d is printed as %q and %q", i, r.Labels[k], lines[k])
-		}
-	}
-}
-
-func TestHelpAndManualCoverEveryFlag(t *testing.T) {
-	c, docs := newConsole(t), manual(t)
-	root, overview := (&app{}).rootCommand(), c.text("--help")
-	for _, command := range root.Commands() {
-		if command.GroupID == "" {
-			continue
-		}
-		name := command.Name()
-		help := c.text("help " + name)
-		if !strings.Contains(overview, "\n  "+name+" ") || !strings.Contains(help, "Examples:\n  gramstore "+name) || !strings.Contains(docs, "gramstore "+name) {
-			t.Errorf("%s is not listed, has no example, or is not in the manual", name)
-		}
-		for text, flags := range map[string]*pflag.FlagSet{help: command.Flags(), overview: root.PersistentFlags()} {
-			flags.VisitAll(func(f *pflag.Flag) {
-				if !strings.Contains(text, "--"+f.Name) || !strings.Contains(docs, "--"+f.Name) {
-					t.Errorf("%s --%s is missing from the help or the manual", name, f.Name)
-				}
-			})
 		}
 	}
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -41,13 +40,19 @@ MATRIX is s3://bucket/prefix, a directory, or a matrix file. Indices count from 
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, c := range group.commands {
 			c.GroupID = group.title
+			c.Flags().SortFlags = false // a command declares its main flags first
 			root.AddCommand(c)
 		}
 	}
 	root.AddCommand(a.workerCommand())
 
-	sections := []flagSection{{"Shared flags", a.shared.general()}, {"Flags for the matrix", a.shared.file.flags()}, {"S3 flags", a.shared.storage()},
-		{"Flags for text files", a.shared.text()}, {"Cluster flags", a.cluster.flags()}}
+	sections := []flagSection{
+		{title: "General flags", label: "general", flags: a.shared.general()},
+		{title: "Flags for the matrix", label: "matrix", flags: a.shared.file.flags()},
+		{title: "S3 flags", label: "S3", flags: a.shared.storage()},
+		{title: "Flags for text files", label: "text", flags: a.shared.text()},
+		{title: "Cluster flags", label: "cluster", flags: a.cluster.flags(), gate: "engine"},
+	}
 	for _, s := range sections {
 		root.PersistentFlags().AddFlagSet(s.flags)
 	}
@@ -80,41 +85,6 @@ func refuseUnknown(c *cobra.Command) {
 			return usage("completion takes a shell: bash, zsh, fish or powershell")
 		}
 	}
-}
-
-type flagSection struct {
-	title string
-	flags *pflag.FlagSet
-}
-
-// printUsage keeps a command's help short: only the root lists every shared flag.
-func printUsage(c *cobra.Command, sections []flagSection, listing func(*cobra.Command) error) error {
-	w := c.OutOrStderr()
-	if c.HasParent() && c.GroupID == "" { // help and completion
-		return listing(c)
-	}
-	if c.HasParent() {
-		fmt.Fprintf(w, "Usage:\n  gramstore %s\n\nExamples:\n%s\n\nFlags:\n%s", c.Use, c.Example, c.LocalFlags().FlagUsages())
-		for _, s := range sections[:2] {
-			fmt.Fprintf(w, "\n%s:\n%s", s.title, s.flags.FlagUsages())
-		}
-		fmt.Fprintln(w, "\nSee gramstore --help for the flags for S3, text files and clusters.")
-		return nil
-	}
-	fmt.Fprintf(w, "Usage:\n  gramstore COMMAND [flags]\n\nExamples:\n%s\n", c.Example)
-	for _, g := range append(c.Groups(), &cobra.Group{Title: "Other:"}) {
-		fmt.Fprintf(w, "\n%s\n", g.Title)
-		for _, sub := range c.Commands() {
-			if sub.GroupID == g.ID && !sub.Hidden {
-				fmt.Fprintf(w, "  %-11s %s\n", sub.Name(), sub.Short)
-			}
-		}
-	}
-	for _, s := range sections {
-		fmt.Fprintf(w, "\n%s:\n%s", s.title, s.flags.FlagUsages())
-	}
-	fmt.Fprintln(w, "\nSee gramstore COMMAND --help for a command, and gramstore --version for the version.")
-	return nil
 }
 
 // complete offers a flag's values to the shell.
