@@ -36,7 +36,7 @@ func Example() {
 		log.Fatal(err)
 	}
 	fmt.Printf("%.0f, from %.0f%% of the matrix\n", top.Values, 100*float64(m.IO().Bytes)/float64(m.Info().Bytes))
-	// Output: [841 717 552], from 5% of the matrix
+	// Output: [841 717 552], from 12% of the matrix
 }
 
 // Open a matrix in a MinIO server. The keys come from the AWS variables.

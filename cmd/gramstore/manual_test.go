@@ -58,7 +58,7 @@ func TestHelpPutsOwnFlagsFirst(t *testing.T) {
 	for _, command := range userCommands(root) {
 		name := command.Name()
 		own, shared, _ := strings.Cut(c.text(name+" --help"), "\nShared flags")
-		if !strings.Contains(overview, "\n  "+name+" ") || !strings.Contains(own, "Examples:\n  gramstore "+name) {
+		if !strings.Contains(overview, "\n  "+name+" ") || !strings.Contains(command.Example, "  gramstore "+name) || !strings.Contains(own, command.Example) {
 			t.Errorf("%s is not listed, or has no example", name)
 		}
 		_, own, _ = strings.Cut(own, "\nFlags:\n")

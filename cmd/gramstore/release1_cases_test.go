@@ -15,6 +15,15 @@ import (
 // top-level keys that changed in except, or those that still match in only.
 type releasedCase struct{ line, only, except string }
 
+// The keys whose values are no longer release 1's.
+const (
+	// Errors come from rows that the result was not fitted to.
+	statedErrors = "error_estimate relative_error relative_error_interval"
+	// Passes have wider blocks. They reach the same values, by other steps.
+	convergedPasses = "error_estimate residuals"
+	earlyPasses     = statedErrors + " residuals eigenvalues warnings"
+)
+
 // The cases run in order: the first ones store the matrices.
 var releasedCases = []releasedCase{
 	{line: "import @smooth.npy @smooth --block-size 4KiB --shard-size 4MiB --json"},
@@ -31,43 +40,43 @@ var releasedCases = []releasedCase{
 	{line: "rm @kernel --json", except: "removed_bytes removed_objects"}, // it keeps its points
 	{line: "demo --points 600 --json", only: "n seed"},
 
-	{line: "eigen @smooth --top 4 --json"},
-	{line: "eigen @smooth --top 4 --columns 12 --json"},
-	{line: "eigen @smooth --top 4 --eps 0.05 --json"},
-	{line: "eigen @smooth --top 4 --passes 2 --json"},
-	{line: "eigen @smooth --top 4 --passes 20 --json"},
-	{line: "eigen @smooth --top 4 --eps 0.1 --guaranteed --json"},
-	{line: "eigen @smooth --top 4 --method rpcholesky --json"},
-	{line: "eigen @smooth --top 4 --method rpcholesky --columns 100 --seed 2 --json"},
-	{line: "eigen @smooth --top 4 --method rpcholesky --eps 0.002 --json"},
-	{line: "eigen @smooth --top 4 --method rpcholesky --columns 40 --passes 3 --json"},
-	{line: "eigen @smooth --top 4 --method rpcholesky --columns 60 --keep @keep.txt --json"},
+	{line: "eigen @smooth --top 4 --json", except: convergedPasses},
+	{line: "eigen @smooth --top 4 --columns 12 --json", except: statedErrors},
+	{line: "eigen @smooth --top 4 --eps 0.05 --json", except: convergedPasses},
+	{line: "eigen @smooth --top 4 --passes 2 --json", except: earlyPasses},
+	{line: "eigen @smooth --top 4 --passes 20 --json", except: convergedPasses + " passes"},
+	{line: "eigen @smooth --top 4 --eps 0.1 --guaranteed --json", except: convergedPasses},
+	{line: "eigen @smooth --top 4 --method rpcholesky --json", except: statedErrors},
+	{line: "eigen @smooth --top 4 --method rpcholesky --columns 100 --seed 2 --json", except: statedErrors},
+	{line: "eigen @smooth --top 4 --method rpcholesky --eps 0.002 --json", except: statedErrors + " columns eigenvalues"}, // fresh rows ask for more
+	{line: "eigen @smooth --top 4 --method rpcholesky --columns 40 --passes 3 --json", except: earlyPasses},
+	{line: "eigen @smooth --top 4 --method rpcholesky --columns 60 --keep @keep.txt --json", except: statedErrors},
 	{line: "eigen @smooth --top 4 --method length-squared --eps 0.1 --json"},
-	{line: "eigen @smooth --top 4 --method length-squared --sampler norms --columns 150 --json"},
-	{line: "eigen @smooth --top 4 --method length-squared --sampler rejection --columns 150 --json"},
-	{line: "eigen @smooth --top 4 --method length-squared --columns 60 --passes 2 --json"},
-	{line: "eigen @smooth --top 4 --method length-squared --columns 100 --keep @keep.txt --json"},
-	{line: "eigen @smooth --top 4 --method scan --json"},
+	{line: "eigen @smooth --top 4 --method length-squared --sampler norms --columns 150 --json", except: statedErrors},
+	{line: "eigen @smooth --top 4 --method length-squared --sampler rejection --columns 150 --json", except: statedErrors},
+	{line: "eigen @smooth --top 4 --method length-squared --columns 60 --passes 2 --json", except: earlyPasses},
+	{line: "eigen @smooth --top 4 --method length-squared --columns 100 --keep @keep.txt --json", except: statedErrors},
+	{line: "eigen @smooth --top 4 --method scan --json", except: convergedPasses},
 	{line: "eigen @small --top 4 --json"},
 	{line: "eigen @small --top 4 --method scan --out @pca --plot @pca.svg --json", except: "warnings"}, // the rows have no labels
-	{line: "eigen @noisy --top 3 --json"},
-	{line: "eigen @noisy --top 3 --phi-max 1.5 --json"},
+	{line: "eigen @noisy --top 3 --json", except: "reason warnings"},                                   // it is seen to be indefinite
+	{line: "eigen @noisy --top 3 --phi-max 1.5 --json", except: "warnings"},
 	{line: "eigen @noisy --top 3 --phi-max 1.5 --method length-squared --columns 100 --json"},
 	{line: "eigen @t.grm.bin --top 3 --json"},
-	{line: "eigen @attached --top 3 --method rpcholesky --columns 40 --json"},
+	{line: "eigen @attached --top 3 --method rpcholesky --columns 40 --json", except: statedErrors},
 
-	{line: "lowrank @smooth --rank 4 --json"},
-	{line: "lowrank @smooth --rank 4 --columns 12 --json"},
-	{line: "lowrank @smooth --rank 4 --passes 2 --json"},
-	{line: "lowrank @smooth --rank 4 --method rpcholesky --eps 0.01 --json"},
-	{line: "lowrank @smooth --rank 4 --method rpcholesky --columns 100 --seed 2 --out @factors --json"},
-	{line: "lowrank @smooth --rank 4 --method rpcholesky --columns 60 --keep @keep.txt --json"},
-	{line: "lowrank @smooth --rank 4 --method length-squared --eps 0.1 --json"},
-	{line: "lowrank @smooth --rank 4 --method length-squared --sampler norms --columns 150 --json"},
-	{line: "lowrank @smooth --rank 4 --method length-squared --sampler rejection --columns 150 --json"},
+	{line: "lowrank @smooth --rank 4 --json", except: convergedPasses},
+	{line: "lowrank @smooth --rank 4 --columns 12 --json", except: statedErrors},
+	{line: "lowrank @smooth --rank 4 --passes 2 --json", except: earlyPasses},
+	{line: "lowrank @smooth --rank 4 --method rpcholesky --eps 0.01 --json", except: statedErrors},
+	{line: "lowrank @smooth --rank 4 --method rpcholesky --columns 100 --seed 2 --out @factors --json", except: statedErrors},
+	{line: "lowrank @smooth --rank 4 --method rpcholesky --columns 60 --keep @keep.txt --json", except: statedErrors},
+	{line: "lowrank @smooth --rank 4 --method length-squared --eps 0.1 --json", except: statedErrors},
+	{line: "lowrank @smooth --rank 4 --method length-squared --sampler norms --columns 150 --json", except: statedErrors},
+	{line: "lowrank @smooth --rank 4 --method length-squared --sampler rejection --columns 150 --json", except: statedErrors},
 	{line: "lowrank @small --rank 4 --method scan --json"},
 	{line: "lowrank @small --rank 2 --eps 0.5 --guaranteed --json"},
-	{line: "lowrank @noisy --rank 3 --phi-max 1.5 --method length-squared --columns 100 --json"},
+	{line: "lowrank @noisy --rank 3 --phi-max 1.5 --method length-squared --columns 100 --json", except: statedErrors},
 
 	{line: "sample @smooth --count 12 --json"},
 	{line: "sample @smooth --count 12 --method norms --pairs --seed 2 --json"},
@@ -90,7 +99,7 @@ var releasedCases = []releasedCase{
 	{line: "frobenius @attached --json"},
 
 	{line: "eigen @smooth --top 4 --dry-run --json"},
-	{line: "eigen @smooth --top 4 --columns 12 --dry-run --json"},
+	{line: "eigen @smooth --top 4 --columns 12 --dry-run --json", except: "plan"}, // with the rows that judge it
 	{line: "eigen @smooth --top 4 --method rpcholesky --passes 3 --dry-run --json"},
 	{line: "eigen @smooth --top 4 --keep @keep.txt --dry-run --json"},
 	{line: "eigen @smooth --top 4 --engine slurm --dry-run --json", except: "submission"},

@@ -46,7 +46,8 @@ func TestInPlace(t *testing.T) {
 func TestOpeningInPlaceReadsLittle(t *testing.T) {
 	const n = 400
 	_, ids := sampleIDs(0, n)
-	all := files{"k.npy": npyFile("<f4", "C", "400, 400", nil) + strings.Repeat("\x00", 4*n*n), "k.rel.bin": strings.Repeat("\x00", 4*n*n), "k.rel.id": ids}
+	ones := strings.Repeat("\x00\x00\x80\x3f", n*n)
+	all := files{"k.npy": npyFile("<f4", "C", "400, 400", nil) + ones, "k.rel.bin": ones, "k.rel.id": ids}
 	everywhere(t, func(t *testing.T, s site) {
 		s = s.with(t, all)
 		for _, name := range []string{"k.npy", "k.rel.bin"} {

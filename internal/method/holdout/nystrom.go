@@ -218,11 +218,23 @@ func (u *Audit) CenteredError(k int) (estimate float64, interval [2]float64) {
 	tail, tailError := u.draw.sum(func(at int) float64 { return withAll(at) - withKept(at) })
 	head, headError := u.draw.sum(withKept)
 	dropped := max(0, p.Squares-kept)
-	ratio := func(margin float64) float64 {
-		missed := dropped + max(0, tail+mean*mean+margin*tailError)
-		return missed / max(missed+kept+max(0, head-margin*headError), math.SmallestNonzeroFloat64)
+	ratio := func(side float64) float64 {
+		missed := dropped + max(0, tail+mean*mean+side*deviations*tailError)
+		root := max(0, math.Sqrt(missed)+side*u.undrawn())
+		return root * root / max(root*root+kept+max(0, head-side*deviations*headError), math.SmallestNonzeroFloat64)
 	}
-	return ratio(0), [2]float64{ratio(-deviations), ratio(deviations)}
+	return ratio(0), [2]float64{ratio(-1), ratio(1)}
+}
+
+// undrawn returns the trace, and so a bound on the norm, of the part of R that no draw can meet.
+func (u *Audit) undrawn() (trace float64) {
+	if len(u.Rows) == 0 {
+		return u.f.TraceBound()
+	}
+	for _, j := range u.f.Pivots {
+		trace += max(0, u.f.Residual[j])
+	}
+	return trace
 }
 
 // vectorsAtRows returns each vector v, and R v, at the rows drawn.

@@ -27,7 +27,8 @@ type shrink struct{ dir, name, code string }
 // Most sizes in the product are constants, which only a matrix of gigabytes would
 // cross. These values bring them down to the orders of the sweep.
 var shrinks = []shrink{
-	{"algo", "denseOrder", "16"},
+	{"algo", "memoryOrder", "16"},
+	{"algo", "quickBytes", "4 << 10"},
 	{"algo", "smallBytes", "8 << 10"},
 	{"coordinator", "batch", "256"},
 	{"coordinator", "placeBits", "10"},

@@ -165,14 +165,15 @@ func TestTasksReadRowsOnce(t *testing.T) {
 	must(t, err)
 	defer counter.Close()
 	got := r.via(counter.URL).json("eigen _ --top 2 --columns 12 --method rpcholesky", r.on(workers, url)...)
-	short := 0 // reads of three blocks at most, with their headers
+	const audited = 48 // fresh rows at most, which judge the result
+	short := 0         // reads of three blocks at most, with their headers
 	for _, length := range shardReads(counter) {
 		if length < 3000 {
 			short++
 		}
 	}
 	rows, steps := got.count("columns"), got.count("tasks")/workers
-	if short < workers*rows || short > workers*rows*steps {
+	if short < workers*rows || short > workers*(rows*steps+audited*2) {
 		t.Errorf("%d reads of parts of %d rows, in %d steps", short, rows, steps)
 	}
 }

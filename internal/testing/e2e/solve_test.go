@@ -14,7 +14,7 @@ func TestClusterSolvesAndMultipliesAsOneMachineDoes(t *testing.T) {
 		url, scratch := r.store(s.server.URL("m")), s.server.URL("work")
 		var b []byte
 		for i := range order {
-			b = fmt.Appendln(b, math.Sin(float64(i)), math.Cos(float64(i*i)))
+			b = fmt.Appendln(b, math.Sin(float64(i+1)), math.Cos(float64(i*i)))
 		}
 		r.write("b.txt", b)
 		for _, line := range []string{"multiply _ b.txt --out OUT", "solve _ b.txt --shift 30 --columns 16 --tolerance 1e-2 --out OUT"} {

@@ -96,7 +96,7 @@ func TestWebServer(t *testing.T) {
 		sh.writeSquare("a b", testMatrix(order, 2))
 		sh.fails("changed", "eigen attached --top 1")
 
-		sh.fails("no matrix", "info _", root+"none.npy")
+		sh.fails("none.npy: not found (404", "info _", root+"none.npy")
 		for _, line := range []string{"rm _", "import t.grm.bin _", "eigen stored --top 1 --out _"} {
 			sh.fails("can only be read", line, root+"stored")
 		}
