@@ -79,7 +79,7 @@ func create(ctx context.Context, url string, opts CreateOptions, write func(proc
 	}
 	m, err := open(ctx, s, url, formats.Options{})
 	if err == nil {
-		m.m.Warnings, m.read = result.Warnings, opts.reading()
+		m.m.Warnings, m.read = result.Warnings, new(opts.reading())
 		if result.Rows.Whole > 0 {
 			m.chosen = result.Rows
 		}

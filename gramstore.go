@@ -110,7 +110,7 @@ type Matrix struct {
 	client *bucket.Client
 	chosen selection.Rows // of the matrix or the file that was named
 	trace  float64
-	read   formats.Options // for text
+	read   *formats.Options // for text; a pointer keeps Matrix comparable
 }
 
 // Open opens a stored matrix, or a matrix file in any format of docs/files.md.
@@ -126,7 +126,7 @@ func open(ctx context.Context, s process.Resources, url string, read formats.Opt
 		s.Client.Close()
 		return nil, err
 	}
-	opened := &Matrix{m: m, client: s.Client, chosen: m.Rows, read: read}
+	opened := &Matrix{m: m, client: s.Client, chosen: m.Rows, read: &read}
 	opened.trace, err = guard.Value(func() (float64, error) { return m.ChosenTrace(ctx) })
 	if err != nil {
 		return nil, errors.Join(err, opened.Close())

@@ -169,7 +169,7 @@ func (m *Matrix) PredictFile(ctx context.Context, file string, columns Columns, 
 	if err != nil {
 		return nil, err
 	}
-	read := m.read
+	read := *m.read
 	read.Columns = columns.internal()
 	var values []float64
 	points, err := p.Stream(ctx, file, read, func(y dense.Mat) error {

@@ -77,8 +77,11 @@ func (b *bench) runJob(ctx context.Context, j job) error {
 	}
 	var failures []error
 	for _, t := range c.contenders {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
 		switch {
-		case !b.chosen(t) || ctx.Err() != nil:
+		case !b.chosen(t):
 		case t.peer && b.noPeers != nil:
 			say("%s: skipped %s, since %v", j.name, t.tool, b.noPeers)
 		default:

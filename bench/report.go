@@ -86,7 +86,7 @@ func table(all []record) string {
 
 // cells returns a record's row. Times are compared only between accurate results.
 func (r record) cells(baseline *record) []string {
-	tool, ratio, read, memory, worst := r.Tool, "", "", "", r.accuracy.String()
+	tool, ratio, read, memory, worst := r.Tool, "", "", "", r.String()
 	switch {
 	case r.Tool == ours:
 		tool = "`gramstore " + r.Setting + "`"

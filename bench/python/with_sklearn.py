@@ -10,10 +10,10 @@ def nystroem(points: str, bandwidth: float, top: int, seed: int,
              n_components: int, batch: int = 0) -> dict[str, Any]:
     """Transforms all points at once, or so many at a time.
 
-    It works in float32, and takes the SVD from the features' Gram matrix,
-    which is the quickest way for so tall a matrix.
+    It takes the SVD from the features' Gram matrix, which is the quickest way
+    for so tall a matrix. In float32, a repeated landmark ruins the values.
     """
-    x = np.load(points).astype(np.float32)
+    x = np.load(points)
     model = Nystroem(gamma=0.5 / bandwidth**2, n_components=n_components,
                      random_state=seed).fit(x)
     gram = np.zeros((n_components, n_components))

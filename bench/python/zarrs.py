@@ -66,8 +66,10 @@ def write(npy: str, url: str, rows: int, columns: int) -> None:
     n = len(source)
     grid = {"name": "regular",
             "configuration": {"chunk_shape": [rows, columns]}}
+    # Left to choose, TensorStore would cut a large chunk into smaller ones.
+    plain = [{"name": "bytes", "configuration": {"endian": "little"}}]
     target = ts.open(
-        spec(url) | {"metadata": {"chunk_grid": grid}},
+        spec(url) | {"metadata": {"chunk_grid": grid, "codecs": plain}},
         shape=source.shape,
         dtype=source.dtype,
         create=True,

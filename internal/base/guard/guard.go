@@ -22,7 +22,7 @@ type Panic struct {
 
 func (p *Panic) Error() string { return fmt.Sprintf("internal error: %v, in %s", p.Value, p.Where) }
 
-// Catch, when deferred, stops a panic and stores it in err.
+// Catch stops a panic and stores it in err. It must be deferred.
 func Catch(err *error) {
 	value := recover()
 	if value == nil {

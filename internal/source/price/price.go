@@ -5,9 +5,9 @@ package price
 import "github.com/gramstore/gramstore/internal/base/size"
 
 const (
-	// RequestBytes is the streaming that takes as long as one request to an object
-	// store, and LocalRequestBytes as one read of a local disk.
-	RequestBytes      = 1280 * size.KiB
+	// RequestBytes is the streaming that takes as long as one request to an object store.
+	RequestBytes = 1280 * size.KiB
+	// LocalRequestBytes is the same for one read of a local disk.
 	LocalRequestBytes = 32 * size.KiB
 	// ReadBytes is the size of the requests that a scan makes.
 	ReadBytes = 16 * size.MiB

@@ -198,7 +198,7 @@ func (b *webBucket) get(ctx context.Context, key, _ string, p *Piece) (response,
 	if p != nil {
 		return b.downloads.readThrough(ctx, url, *p, send)
 	}
-	resp, err := send()
+	resp, err := send() //nolint:bodyclose // the caller closes the response
 	if err != nil {
 		return response{}, err
 	}
