@@ -1,4 +1,4 @@
-"""Write one matrix with NumPy, SciPy and Zarr, in many ways, into a directory."""
+"""Write one matrix to a directory in many ways: NumPy, SciPy and Zarr."""
 
 import os
 import sys
