@@ -81,7 +81,7 @@ func create(ctx context.Context, url string, opts CreateOptions, write func(proc
 	if err == nil {
 		m.m.Warnings, m.read = result.Warnings, new(opts.reading())
 		if result.Rows.Whole > 0 {
-			m.chosen = result.Rows
+			m.chosen = &result.Rows
 		}
 	}
 	return m, err

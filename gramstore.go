@@ -106,11 +106,12 @@ func (o Options) reading() formats.Options {
 
 // Matrix is an open matrix. It is safe for concurrent use.
 type Matrix struct {
+	// Every field is comparable, as in release 1.
 	m      *matrix.Matrix
 	client *bucket.Client
-	chosen selection.Rows // of the matrix or the file that was named
+	chosen *selection.Rows // of the matrix or the file that was named
 	trace  float64
-	read   *formats.Options // for text; a pointer keeps Matrix comparable
+	read   *formats.Options // for text
 }
 
 // Open opens a stored matrix, or a matrix file in any format of docs/files.md.
@@ -126,7 +127,7 @@ func open(ctx context.Context, s process.Resources, url string, read formats.Opt
 		s.Client.Close()
 		return nil, err
 	}
-	opened := &Matrix{m: m, client: s.Client, chosen: m.Rows, read: &read}
+	opened := &Matrix{m: m, client: s.Client, chosen: &m.Rows, read: &read}
 	opened.trace, err = guard.Value(func() (float64, error) { return m.ChosenTrace(ctx) })
 	if err != nil {
 		return nil, errors.Join(err, opened.Close())

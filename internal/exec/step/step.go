@@ -42,13 +42,6 @@ type Demand struct {
 	Rows []int
 }
 
-// Result is the output of a part of the steps that write a matrix.
-type Result struct {
-	Floats []float64
-	Ints   []int64
-	Blob   []byte
-}
-
 // Env is what a running part may use. The matrix is absent for a step that
 // builds one.
 type Env struct {

@@ -84,16 +84,25 @@ func (s *Shards) weights(name string) []uint32 {
 	return out
 }
 
-// Run implements step.Step. It gives the shard's receipt: its diagonal and squared
-// row norms, its share of u'Av - v'Au, and 1 if another run had finished it.
-func (s *Shards) Run(ctx context.Context, _ *step.Env, shard int) (step.Result, error) {
+// A Receipt is what the writing of a shard found.
+type Receipt struct {
+	// Diagonal and Norms, which are squared, have an item for each of its rows.
+	Diagonal, Norms []float64
+	// Imbalance is its share of u'Av - v'Au.
+	Imbalance int64
+	// Resumed says that another run had finished it.
+	Resumed bool
+}
+
+// Run implements step.Step.
+func (s *Shards) Run(ctx context.Context, _ *step.Env, shard int) (Receipt, error) {
 	m := s.Manifest
 	info, err := s.bucket.Stat(ctx, m.ShardKey(shard))
 	if errors.Is(err, bucket.ErrNotFound) || err == nil && info.Size != m.ShardBytes(shard) {
 		return s.create(ctx, shard) // which waits, should the server be in the middle of storing it
 	}
 	if err != nil {
-		return step.Result{}, err
+		return Receipt{}, err
 	}
 	r, err := s.adopt(ctx, shard)
 	if errors.Is(err, block.ErrCorrupt) {
@@ -104,7 +113,7 @@ func (s *Shards) Run(ctx context.Context, _ *step.Env, shard int) (step.Result, 
 
 // create stores a shard. If another writer has done so, it takes that one, or replaces
 // it if it is damaged.
-func (s *Shards) create(ctx context.Context, shard int) (step.Result, error) {
+func (s *Shards) create(ctx context.Context, shard int) (Receipt, error) {
 	const tries = 3
 	for try := 1; ; try++ {
 		r, err := s.write(ctx, shard)
@@ -121,13 +130,13 @@ func (s *Shards) create(ctx context.Context, shard int) (step.Result, error) {
 	}
 }
 
-func (s *Shards) blankReceipt(shard int) step.Result {
+func (s *Shards) blankReceipt(shard int) Receipt {
 	lo, hi := s.Manifest.ShardRows(shard)
-	return step.Result{Floats: make([]float64, 2*(hi-lo)), Ints: make([]int64, 2)}
+	return Receipt{Diagonal: make([]float64, hi-lo), Norms: make([]float64, hi-lo)}
 }
 
 // write computes and stores a shard, and then its receipt.
-func (s *Shards) write(ctx context.Context, shard int) (receipt step.Result, err error) {
+func (s *Shards) write(ctx context.Context, shard int) (receipt Receipt, err error) {
 	m := s.Manifest
 	lo, hi := m.ShardRows(shard)
 	count, width := s.source().group()
@@ -170,21 +179,21 @@ func (s *Shards) write(ctx context.Context, shard int) (receipt step.Result, err
 
 // adopt returns the receipt of a shard that another run has stored. If that run has
 // left none, the shard is read back for it.
-func (s *Shards) adopt(ctx context.Context, shard int) (step.Result, error) {
+func (s *Shards) adopt(ctx context.Context, shard int) (Receipt, error) {
 	m := s.Manifest
-	var r step.Result
+	var r Receipt
 	err := digest.Get(ctx, s.bucket, m.ReceiptKey(shard), 18*int64(m.Shards.Rows)+size.KiB, &r)
 	if errors.Is(err, bucket.ErrNotFound) || errors.Is(err, block.ErrCorrupt) || errors.Is(err, bucket.ErrTooLarge) {
 		return s.readBack(ctx, shard)
 	}
 	if err == nil {
-		r.Ints[1] = 1
+		r.Resumed = true
 	}
 	return r, err
 }
 
 // readBack measures a shard that another run has stored, and stores its receipt.
-func (s *Shards) readBack(ctx context.Context, shard int) (step.Result, error) {
+func (s *Shards) readBack(ctx context.Context, shard int) (Receipt, error) {
 	m, r := s.Manifest, s.blankReceipt(shard)
 	if err := shardfile.CheckFree(ctx, s.bucket); err != nil { // a winner removes the receipts
 		return r, err
@@ -198,7 +207,7 @@ func (s *Shards) readBack(ctx context.Context, shard int) (step.Result, error) {
 	if err != nil {
 		return r, err
 	}
-	r.Ints[1] = 1
+	r.Resumed = true
 	return r, digest.Put(ctx, s.bucket, m.ReceiptKey(shard), r)
 }
 
@@ -220,7 +229,7 @@ func tooLarge(i int, row block.Values) *fault.EntryError {
 }
 
 // measure checks row i, and enters it in the receipt at the given place.
-func (s *Shards) measure(r *step.Result, i, at int, row block.Values) error {
+func (s *Shards) measure(r *Receipt, i, at int, row block.Values) error {
 	d, norm := row.At(i), vec.SumSquares(row)
 	switch {
 	case !vec.Finite(norm):
@@ -230,11 +239,11 @@ func (s *Shards) measure(r *step.Result, i, at int, row block.Values) error {
 	case d == 0 && norm > 0:
 		return fault.ZeroDiagonal(i)
 	}
-	r.Floats[at], r.Floats[len(r.Floats)/2+at] = d, norm
+	r.Diagonal[at], r.Norms[at] = d, norm
 	if s.u != nil {
 		first := i * s.Manifest.Width() / 4
 		su, sv := dense.Fingerprint(vec.Words(row), s.u, s.v)
-		r.Ints[0] += int64(uint64(s.u[first])*sv - uint64(s.v[first])*su)
+		r.Imbalance += int64(uint64(s.u[first])*sv - uint64(s.v[first])*su)
 	}
 	return nil
 }

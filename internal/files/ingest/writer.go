@@ -141,10 +141,12 @@ func (w *writer) write(ctx context.Context, shards *Shards) (*Result, error) {
 	result := &Result{Manifest: m, Warnings: w.warnings}
 	diagonal, norms := make([]float64, 0, m.N), make([]float64, 0, m.N)
 	var imbalance int64
-	err := process.Map(ctx, w.resources, shards, w.held, func(_ int, r step.Result) error {
-		rows := len(r.Floats) / 2
-		diagonal, norms = append(diagonal, r.Floats[:rows]...), append(norms, r.Floats[rows:]...)
-		imbalance, result.Resumed = imbalance+r.Ints[0], result.Resumed+int(r.Ints[1])
+	err := process.Map(ctx, w.resources, shards, w.held, func(_ int, r Receipt) error {
+		diagonal, norms = append(diagonal, r.Diagonal...), append(norms, r.Norms...)
+		imbalance += r.Imbalance
+		if r.Resumed {
+			result.Resumed++
+		}
 		return nil
 	})
 	if err == nil && imbalance != 0 {
