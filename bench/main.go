@@ -34,7 +34,7 @@ type bench struct {
 	objects *minio.Core
 	prefix  string // of all that the benchmark stores in the bucket
 	scratch string // for this run alone
-	noPeers error  // why the peers cannot run
+	noPeers string // why the peers cannot run, if they cannot
 	warm    string // the URL of the objects that were last read whole
 }
 

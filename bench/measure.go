@@ -67,7 +67,7 @@ func (b *bench) runJob(ctx context.Context, j job) error {
 	if err := b.findTools(ctx); err != nil {
 		return err
 	}
-	if j.needsPeers && b.noPeers != nil {
+	if j.needsPeers && b.noPeers != "" {
 		say("%s: skipped, since %v", j.name, b.noPeers)
 		return nil
 	}
@@ -82,7 +82,7 @@ func (b *bench) runJob(ctx context.Context, j job) error {
 		}
 		switch {
 		case !b.chosen(t):
-		case t.peer && b.noPeers != nil:
+		case t.peer && b.noPeers != "":
 			say("%s: skipped %s, since %v", j.name, t.tool, b.noPeers)
 		default:
 			if err := b.runContender(ctx, j, c, t); err != nil {

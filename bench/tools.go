@@ -52,7 +52,7 @@ func (b *bench) findTools(ctx context.Context) error {
 	}
 	const probe = "import sys, importlib.util as u; sys.exit(not all(map(u.find_spec, ['scipy', 'tensorstore', 'dask', 'sklearn'])))"
 	if err := exec.CommandContext(ctx, b.python, "-c", probe).Run(); err != nil {
-		b.noPeers = fmt.Errorf("-python %s lacks the packages of bench/environment.yml (%w)", b.python, err)
+		b.noPeers = fmt.Sprintf("-python %s lacks the packages of bench/environment.yml (%v)", b.python, err)
 	}
 	return nil
 }

@@ -262,7 +262,7 @@ func (b *bench) eigenvalues(ctx context.Context, w workload, top int) ([]float64
 	source, compute := "scipy", func() (*outcome, error) {
 		return b.call(ctx, "exact.eigenvalues", arguments{"points": w.points, "bandwidth": w.bandwidth, "top": top}, "")
 	}
-	if b.noPeers != nil {
+	if b.noPeers != "" {
 		source, compute = "gramstore", func() (*outcome, error) {
 			if err := b.storeKernel(ctx, w); err != nil {
 				return nil, err
