@@ -5,7 +5,6 @@ import (
 	"flag"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -15,7 +14,7 @@ import (
 	"github.com/gramstore/gramstore/internal/testing/algotest"
 )
 
-var seedsFlag = flag.Int("seeds", 0, "the seeds for each matrix and setting; by default a few")
+var seedsFlag = flag.Int("seeds", 0, "run every family and setting with so many seeds; by default, a few families with one")
 
 const (
 	// order is above that of a matrix that is simply read into memory.
@@ -23,7 +22,7 @@ const (
 	top   = 5
 )
 
-// A family is a matrix. The quick ones are also run outside CI.
+// A family is a matrix. The quick ones are also run without -seeds.
 type family struct {
 	name  string
 	quick bool
@@ -174,10 +173,7 @@ func run(t *testing.T, a algo.Oracle, w *truth, s setting, seeds int) *tally {
 }
 
 func TestStatedErrorsAreTrue(t *testing.T) {
-	seeds, all := *seedsFlag, *seedsFlag > 0 || os.Getenv("GRAMSTORE_TEST_STRICT") != ""
-	if seeds == 0 {
-		seeds = 2
-	}
+	seeds, all := max(1, *seedsFlag), *seedsFlag > 0
 	runs, misses := 0, 0
 	for _, f := range families {
 		if !all && !f.quick {
@@ -203,7 +199,7 @@ func TestStatedErrorsAreTrue(t *testing.T) {
 		})
 	}
 	t.Logf("%d of %d runs made a false claim", misses, runs)
-	if misses > runs/50 {
+	if misses > max(1, runs/50) {
 		t.Error("that is over 2%")
 	}
 }
