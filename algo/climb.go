@@ -133,7 +133,7 @@ func (c *climb) pivot(ctx context.Context) (n nystrom, err error) {
 		// Each value lacks about tr(R) / s.
 		shortfall := f.Trace / float64(s) / (rtol * n.pairs.Values[c.req.k-1])
 		stalled := s >= stallColumns && f.Trace > 0.9*earlier && shortfall*float64(s) > float64(c.limit())
-		last := f.Exhausted() || s < target || s == before && before == c.job.n || stalled
+		last := f.Exhausted() || s < target || s == before && before == c.job.n || stalled || c.isStartEnough(s, shortfall)
 		if f.Exhausted() || shortfall <= auditFrom && c.affords(auditRows(c.req.k, s)) {
 			if err := c.audit(ctx, &n); err != nil || c.resolved(n) {
 				return n, err
@@ -156,6 +156,14 @@ func (c *climb) pivot(ctx context.Context) (n nystrom, err error) {
 			return n, nil
 		}
 	}
+}
+
+// isStartEnough reports whether s pivots are so far from the goal that passes must
+// follow, and have cost what a start for those is worth.
+func (c *climb) isStartEnough(s int, shortfall float64) bool {
+	hopeless := float64(s)*math.Sqrt(shortfall) > 4*float64(c.limit())
+	costly := c.spent.Weight()+c.cholesky.work(s) > c.job.scanWeight()/4
+	return s >= stallColumns && hopeless && costly && c.passesLeft(c.spent) >= fewPasses
 }
 
 // auditFrom is the predicted shortfall at which an audit is worth its rows.

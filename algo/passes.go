@@ -23,8 +23,9 @@ const (
 	// quickBytes is the largest matrix on which a pass costs more in arithmetic than in
 	// reading. Its blocks are narrow, and its passes go on to convergence.
 	quickBytes = 512 * size.MiB
-	// wideBlock is the block up to which any other pass costs mostly its reading.
-	wideBlock = 64
+	// On any other, a pass of evenBlock vectors takes about as long to multiply as to read.
+	// That suits a climb to a few digits. For more, wideBlock saves a pass in three.
+	evenBlock, wideBlock = 24, 64
 	// extraVectors is how many random vectors a Lanczos block has at least.
 	extraVectors = 8
 	// bulkPasses is how many passes are made before values count as part of a bulk.
@@ -101,7 +102,11 @@ func (p passPlan) likelyWeight() float64 {
 func (p passPlan) basisSize() (block, most int) {
 	n, least := p.job.n, min(p.req.k+extraVectors, p.job.n)
 	block = least + extraVectors/2
-	if p.job.copyBytes() > quickBytes {
+	switch {
+	case p.job.copyBytes() <= quickBytes:
+	case p.req.climbs && p.req.Passes == 0 && p.req.rtol() >= 1e-3:
+		block = max(block, evenBlock)
+	default:
 		block = max(block, wideBlock)
 	}
 	block = min(block, n)
