@@ -66,6 +66,7 @@ func (p Pairs) Enclose(ctx context.Context, a Rows, k int, stored []float64, cou
 		_, margin := d.sum(func(at int) float64 { return deviations * v(at) * residual(at) / min(1, vv) })
 		above[i], below[i] = quotients[i]+margin, quotients[i]-margin
 		residuals[i] = math.Sqrt(d.atMost(func(at int) float64 { return residual(at) * residual(at) }))
+		residuals[i] = max(residuals[i], math.Abs(quotients[i])*d.tail(v))
 	}
 	s := enclose.Spectrum{Lower: enclose.Floors(below, residuals), Upper: enclose.Chain(above, residuals, rest)}
 	b = enclose.Bounds{Lower: s.Lower[:k], Upper: s.Upper[:k]}
@@ -84,4 +85,18 @@ func centerRows(ctx context.Context, a Rows, d draw, products dense.Mat, norms [
 		norms[at] -= sum * sum / float64(n)
 	}
 	return err
+}
+
+// tail returns the length of a unit vector outside the rows drawn, if most of it is
+// inside them, and else 0. Draws go to such a vector's few large entries, and may show
+// nothing of its residual among the many small ones.
+func (d draw) tail(v func(at int) float64) float64 {
+	inside := 0.0
+	for at := range d.rows {
+		inside += v(at) * v(at)
+	}
+	if inside < 0.5 {
+		return 0
+	}
+	return math.Sqrt(max(0, 1-inside))
 }
