@@ -46,9 +46,6 @@ const (
 	bareReplay     = "bare replay"
 )
 
-// The peers' ladders start at the cheapest settings that a search found accurate.
-// A further step is there in case a seed or a smaller n needs it.
-
 func (b *bench) eigenJob(ctx context.Context) (*contest, error) {
 	c, err := b.topOfDiamonds(ctx, 0.01)
 	if err != nil {

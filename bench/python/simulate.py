@@ -50,12 +50,12 @@ def eigenpairs(z: Any, top: int) -> dict[str, Any]:
 def relationship(n: int, npy: str, top: int) -> dict[str, Any]:
     """Writes the matrix in float32, and returns its top eigenpairs."""
     z = genotypes(n)
-    a = np.empty((n, n), np.float32)
+    a = np.lib.format.open_memmap(npy, "w+", np.float32, (n, n))
     for lo in range(0, n, TILE):
         band = slice(lo, lo + TILE)
         a[band, band] = z[band] @ z[band].T
         np.matmul(z[band], z[:lo].T, out=a[band, :lo])
         for left in range(0, lo, TILE):
             a[left:left + TILE, band] = a[band, left:left + TILE].T
-    np.save(npy, a)
+    a.flush()
     return eigenpairs(z, top)

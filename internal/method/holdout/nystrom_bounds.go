@@ -9,7 +9,8 @@ import (
 )
 
 // pocket is the number of draws, on average, on a part of R that is taken to be missed.
-const pocket = 1.0
+// One with more is met in 19 audits of 20.
+const pocket = 3.0
 
 // Enclose bounds the k largest eigenvalues of a psd matrix. None is below that of the
 // approximation, since R is psd. squares is |A|_F^2, or 0 if that is not known, and
@@ -73,7 +74,7 @@ func (u *Audit) pair(i int, v, rv []float64) enclose.Pair {
 		r := u.reach[i]
 		estimate, _ := u.draw.sum(square)
 		standardError = max(standardError, math.Sqrt(estimate*r.variance))
-		// No draw may have fallen on the vector, or on a pocket of R that has one draw's share of it.
+		// No draw may have fallen on the vector, or on a pocket of R that has a few draws' share of it.
 		unmet := r.most * max(math.Exp(-r.hits), pocket*pocket/(1+r.hits*r.hits))
 		excess = max(0, excess) + deviations*standardError + unmet
 		excess = min(r.most, excess+r.atPivots*(r.atPivots+math.Sqrt(excess)))
