@@ -38,7 +38,7 @@ const programBytes = 16 << 20
 func main() {
 	ctx := untilSignal()
 	a := &app{stdout: os.Stdout, stderr: os.Stderr, limitMemory: func(bytes int64) {
-		debug.SetMemoryLimit(bytes - programBytes)
+		debug.SetMemoryLimit(bytes - programBytes - bytes/32) // the runtime overshoots a little
 	}}
 	os.Exit(a.run(ctx, os.Args[1:]))
 }
