@@ -3,13 +3,13 @@ package pointset
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/size"
+	"github.com/gramstore/gramstore/internal/numeric/vec"
 )
 
 const (
@@ -164,7 +164,7 @@ func (b *Builder) flush() error {
 }
 
 // IsMissing reports whether a value is NaN or infinite.
-func IsMissing(v float64) bool { return math.IsNaN(v - v) }
+func IsMissing(v float64) bool { return !vec.Finite(v) }
 
 // Finish returns the points.
 func (b *Builder) Finish() (Points, error) {
