@@ -187,9 +187,9 @@ func (c *Copy) readPiece(ctx context.Context, t tiling, piece rect, values block
 	check := func(p []byte) error { return t.check(piece, vec.View(p, c.Width)) }
 	err := c.bucket.ReadAt(ctx, bucket.Range{Key: key, Offset: offset, Check: check}, vec.Bytes(values))
 	switch {
-	case errors.Is(err, block.ErrCorrupt):
+	case errors.Is(err, block.ErrCorrupt), errors.Is(err, bucket.ErrShort):
 		return c.readColumns(ctx, piece, values)
-	case errors.Is(err, bucket.ErrNotFound), errors.Is(err, bucket.ErrShort):
+	case errors.Is(err, bucket.ErrNotFound):
 		return fmt.Errorf("%w; run the command again, which redoes that working file", err)
 	}
 	return err

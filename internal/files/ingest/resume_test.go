@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/gramstore/gramstore/internal/files/ingest"
@@ -83,6 +84,26 @@ func TestRerunRedoesHarmedWorkingFiles(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestWorkingFileThatShrinksMidRunIsReadFromTheSource(t *testing.T) {
+	const n, band = 64, 16
+	a := smooth().Rounded(4)
+	for shape, file := range mirroredFiles(t, a, n) {
+		t.Run(shape, func(t *testing.T) {
+			to, s := target(t, n), mt.Resources(t)
+			cut := sync.OnceFunc(func() { harmScratch(t, to.URL, false, harms()["cut short"]) })
+			s.Progress = func(stage string, _, _ int64) {
+				if stage == "writing shards" {
+					cut()
+				}
+			}
+			if _, err := ingest.ImportInBands(t.Context(), s, to, file, band); err != nil {
+				t.Fatal(err)
+			}
+			expect(t, to.URL, n, a, 1e-15)
+		})
 	}
 }
 

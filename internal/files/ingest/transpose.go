@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"path"
 
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/exec/process"
@@ -20,6 +21,9 @@ import (
 // transpose writes the transposed copy, or what an earlier run left undone of it,
 // and sets c.Roots. A working file counts as done only if it is there, whole.
 func (w *writer) transpose(ctx context.Context, c *Copy) error {
+	if err := bucket.MakeFolder(ctx, w.bucket, path.Dir(c.Scratch)+"/"); err != nil {
+		return err
+	}
 	merged, err := c.mergedBands(ctx, w.bucket)
 	if err != nil {
 		return err

@@ -137,6 +137,9 @@ func (w *writer) write(ctx context.Context, shards *Shards) (*Result, error) {
 		}
 		return result, nil
 	}
+	if err := bucket.MakeFolder(ctx, w.bucket, m.Dir()); err != nil {
+		return nil, err
+	}
 	shards.URL = w.target.URL
 	result := &Result{Manifest: m, Warnings: w.warnings}
 	diagonal, norms := make([]float64, 0, m.N), make([]float64, 0, m.N)

@@ -234,3 +234,14 @@ func TestOneOfTwoWritersWins(t *testing.T) {
 		}
 	})
 }
+
+func TestNewFoldersAreNotRaced(t *testing.T) {
+	t.Parallel()
+	s, m := s3test.Mock(t, s3test.IgnoresConditions, s3test.LosesRacedFolders()), testMatrix(order, 1)
+	sh, url := newShell(t, s), s.URL("m")
+	sh.json("import _ _"+small, sh.writeTriangle("a", m), url)
+	sh.holds(url, m.A.Data)
+	if left := sh.keys(url, ".gramstore-tmp"); len(left) > 0 {
+		t.Errorf("left %q", left)
+	}
+}

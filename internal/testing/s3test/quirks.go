@@ -6,8 +6,11 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"path"
 	"regexp"
 	"strings"
+	"sync"
+	"time"
 )
 
 // A Quirk is one way in which a service differs from the fake, as its vendor or a
@@ -156,5 +159,25 @@ func DirectoryBucket(w http.ResponseWriter, r *http.Request, next http.Handler) 
 				return last
 			}))
 		})
+	}
+}
+
+// LosesRacedFolders acknowledges and drops an object that comes while the first one
+// of its folder is on its way. rclone can lose sight of one of the two, for minutes.
+func LosesRacedFolders() Quirk {
+	var begun, made sync.Map
+	return func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		folder := path.Dir(r.URL.Path)
+		if _, ok := made.Load(folder); ok || r.Method != http.MethodPut || r.URL.Query().Has("uploadId") {
+			next.ServeHTTP(w, r)
+			return
+		}
+		if first, raced := begun.LoadOrStore(folder, r.URL.Path); raced && first != r.URL.Path {
+			_, _ = io.Copy(io.Discard, r.Body) // a broken body is lost as well
+			return
+		}
+		time.Sleep(100 * time.Millisecond)
+		next.ServeHTTP(w, r)
+		made.Store(folder, true)
 	}
 }
