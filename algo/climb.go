@@ -119,17 +119,22 @@ func (c *climb) resolved(n nystrom) bool { return n.audit != nil && c.verdict(n)
 // pivot adds pivots until an audit resolves every value, or they no longer pay. The
 // rows of an audit that fails are the next pivots.
 func (c *climb) pivot(ctx context.Context) (n nystrom, err error) {
-	f, rtol := c.job.newCholesky(), c.req.rtol()
+	c.cholesky.single = c.job.allowsSingle()
+	n.f = c.cholesky.start()
+	rtol := c.req.rtol()
 	target := max(2*minBlock, c.req.k+minBlock)
+	if err := c.scout(ctx, n.f); err != nil {
+		return n, err
+	}
 	for earlier := c.job.trace; ; {
-		before := len(f.Pivots)
-		if err := f.Run(ctx, c.until(target)); err != nil {
+		before := len(n.f.Pivots)
+		if err := n.f.Run(ctx, c.until(target)); err != nil {
 			return n, err
 		}
-		if n, err = c.cholesky.pairs(ctx, f); err != nil {
+		if n, err = c.pairs(ctx, n.f); err != nil {
 			return n, err
 		}
-		s := len(f.Pivots)
+		f, s := n.f, len(n.f.Pivots)
 		// Each value lacks about tr(R) / s.
 		shortfall := f.Trace / float64(s) / (rtol * n.pairs.Values[c.req.k-1])
 		stalled := s >= stallColumns && f.Trace > 0.9*earlier && shortfall*float64(s) > float64(c.limit())
@@ -143,6 +148,7 @@ func (c *climb) pivot(ctx context.Context) (n nystrom, err error) {
 		if last {
 			return n, nil
 		}
+		f = n.f
 		earlier = f.Trace
 		if n.audit != nil && len(n.audit.Rows) > 0 {
 			if err := f.Add(ctx, n.audit.Rows); err != nil {
@@ -171,10 +177,18 @@ const auditFrom = 1.0
 
 func (c *climb) audit(ctx context.Context, n *nystrom) error {
 	err := c.cholesky.judge(ctx, n)
-	if err == nil {
-		c.spend(len(n.audit.Rows))
+	if err != nil {
+		return err
 	}
-	return err
+	c.spend(len(n.audit.Rows))
+	if !c.cholesky.single || c.req.tolerates(n.singleRounding(), n.pairs.Values[c.req.k-1]) {
+		return nil
+	}
+	*n, err = c.redoInDouble(ctx, n.f)
+	if err != nil {
+		return err
+	}
+	return c.cholesky.judge(ctx, n) // the same draws, so as good as the same rows
 }
 
 func (c *climb) limit() int { return min(max(climbColumns, 8*c.req.k), c.job.n) }
@@ -219,6 +233,7 @@ func (c *climb) fromPivots(ctx context.Context, n nystrom) (*solution, error) {
 		if err != nil {
 			return nil, err
 		}
+		s.least = n.pairs.Values[c.req.k-1]
 		return c.passes.refine(ctx, s, passes)
 	}
 	if n.audit == nil {

@@ -127,6 +127,9 @@ func (p passPlan) basisSize() (block, most int) {
 
 func (p passPlan) lanczosBytesFor(block, most int) int64 {
 	vectors := most + block
+	if p.maySingle() {
+		vectors += block/2 + 8
+	}
 	if p.req.Center {
 		vectors += block + 3
 	}
@@ -158,6 +161,7 @@ func (p passPlan) refine(ctx context.Context, s *solution, passes int) (*solutio
 	if err != nil {
 		return nil, err
 	}
+	a.Single = p.maySingle() && r.tolerates(singleRounding(j.ceiling*j.ceiling), s.least)
 	operator, centered := method.Operator(a), &method.Centered{Operator: a}
 	if r.Center {
 		operator = centered
@@ -166,7 +170,7 @@ func (p passPlan) refine(ctx context.Context, s *solution, passes int) (*solutio
 	config.Block, config.Basis = p.basisSize()
 	config.Start = dense.Sub(s.x, 0, min(s.x.Rows, max(r.k, config.Block-extraVectors)), 0, s.x.Cols)
 	s.x, s.y = dense.Mat{}, dense.Mat{}
-	w := watch{passPlan: p, s: s}
+	w := watch{passPlan: p, s: s, single: a.Single}
 	ritz, x, err := lanczos.Run(ctx, operator, config, func(ritz *lanczos.Ritz) bool {
 		s.Passes, s.trace, s.squares = a.Passes, j.trace, a.Squares
 		if r.Center {
@@ -206,17 +210,23 @@ type watch struct {
 	s *solution
 	// upper has the lowest bounds so far. They are A's, so they outlast a restart.
 	upper []float64
+	// single says that the products are in float32.
+	single bool
 }
 
 // stop takes in the pairs of a pass, and says whether to stop. squares is that of the
 // matrix as it is stored, which sets the rounding.
 func (w *watch) stop(ritz *lanczos.Ritz, squares float64, last bool) bool {
 	r, s, tolerance := w.req, w.s, w.tolerance()
+	rounding := arithmeticRounding * math.Sqrt(squares)
+	if w.single {
+		rounding = singleRounding(squares)
+		floats.AddConst(rounding, ritz.Residuals)
+	}
 	small := smallResiduals(ritz, r.k, tolerance, w.job.rounding(squares)/2)
 	if !small && !last && !ritz.Complete && !r.hasGoal {
 		return false
 	}
-	rounding := arithmeticRounding * math.Sqrt(squares)
 	s.values, s.Residuals = ritz.Values[:r.k], ritz.Residuals[:r.k]
 	s.bounds, s.zero = ritz.Enclose(lanczos.Moments{Squares: s.squares, Rounding: rounding}), w.job.zeroLevel(squares)
 	for i := range w.upper {

@@ -29,6 +29,8 @@ type solution struct {
 	// unseen is the largest eigenvalue that a sample may have missed, and zero the
 	// magnitude that rounding could explain.
 	unseen, zero float64
+	// least is what the last value wanted is known to reach, before any pass.
+	least float64
 	// bulkFrom is the rank, from 1, of the first value that was given up in a bulk.
 	bulkFrom int
 	// advice names the flag that would go on.

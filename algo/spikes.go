@@ -83,6 +83,9 @@ func (c *climb) bySpikes(ctx context.Context, n *nystrom) (*solution, error) {
 	}
 	j.chose(ZeroedDiagonal, reason)
 	s := c.spikeSolution(e, len(rows))
+	if n != nil {
+		s.least = n.pairs.Values[c.req.k-1]
+	}
 	if passes > 0 {
 		return c.passes.refine(ctx, s, passes)
 	}

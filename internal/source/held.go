@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/gramstore/gramstore/internal/base/guard"
-	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/numeric/vec"
 	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/internal/storage/spill"
@@ -100,12 +99,15 @@ func (h *HeldRows) allot(count int) ([]heldRow, error) {
 	cols, width := h.hi-h.lo, h.layout.ValueWidth()
 	rowBytes := int64(cols) * int64(width)
 	inMemory := int(min(int64(count), max(0, h.budget-h.used)/rowBytes))
+	if h.recompute && inMemory < count { // filling the budget would save little
+		return places, nil
+	}
 	memory := vec.Make(inMemory*cols, width)
 	h.used += int64(inMemory) * rowBytes
 	for k := range inMemory {
 		places = append(places, heldRow{values: memory.Slice(k*cols, (k+1)*cols)})
 	}
-	if inMemory == count || h.recompute {
+	if inMemory == count {
 		return places, nil
 	}
 	for range count - inMemory {
@@ -196,11 +198,11 @@ func (h *HeldRows) read(row, lo, hi int, buf block.Values) (block.Values, error)
 	return buf, h.file.ReadAt(vec.Bytes(buf), r.offset+int64(lo-h.lo)*int64(h.layout.ValueWidth()))
 }
 
-// Slab fills dst with the columns from lo on of distinct rows that were loaded, in any order.
-func (h *HeldRows) Slab(ctx context.Context, rows []int, lo int, dst dense.Mat) error {
+// Slab fills dst with columns lo to hi of distinct rows that were loaded, in any order.
+func (h *HeldRows) Slab(ctx context.Context, rows []int, lo, hi int, dst []block.Values) error {
 	var buf block.Values
 	if h.file != nil {
-		buf = vec.Make(dst.Cols, h.layout.ValueWidth())
+		buf = vec.Make(hi-lo, h.layout.ValueWidth())
 	}
 	var absent []int // places in rows
 	for k, i := range rows {
@@ -208,21 +210,17 @@ func (h *HeldRows) Slab(ctx context.Context, rows []int, lo int, dst dense.Mat) 
 			absent = append(absent, k)
 			continue
 		}
-		v, err := h.read(i, lo, lo+dst.Cols, buf)
+		v, err := h.read(i, lo, hi, buf)
 		if err != nil {
 			return err
 		}
-		v.CopyTo(block.Values{F64: dense.Row(dst, k)})
+		v.CopyTo(dst[k])
 	}
 	if absent == nil {
 		return nil
 	}
 	slices.SortFunc(absent, func(a, b int) int { return rows[a] - rows[b] })
-	places := make([]block.Values, len(absent))
-	for a, k := range absent {
-		places[a].F64 = dense.Row(dst, k)
-	}
-	return Copy(ctx, h.Source, Query{Rows: pick(rows, absent, 0), Lo: lo, Hi: lo + dst.Cols}, places)
+	return Copy(ctx, h.Source, Query{Rows: pick(rows, absent, 0), Lo: lo, Hi: hi}, pick(dst, absent, 0))
 }
 
 // Rows implements Source.

@@ -11,7 +11,6 @@ import (
 
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/size"
-	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/testing/blocktest"
 	"github.com/gramstore/gramstore/store/block"
@@ -102,9 +101,9 @@ func TestHoldFetchesEachRowOnce(t *testing.T) {
 				blocktest.CheckRows(t, h, source.Query{Rows: rows, Lo: lo, Hi: hi}, v.want)
 				blocktest.CheckRows(t, h, source.Query{Rows: rows[1:], Lo: lo + 1, Hi: hi, Stored: true}, v.want)
 				picked, cols := []int{rows[len(rows)-1], rows[0], rows[0]}, (hi-lo+1)/2
-				slab := dense.Mat{Rows: len(picked), Cols: cols, Stride: cols, Data: make([]float64, len(picked)*cols)}
-				must(t, h.Slab(t.Context(), picked, hi-cols, slab))
-				for k, got := range slab.Data {
+				slab := make([]float64, len(picked)*cols)
+				must(t, h.Slab(t.Context(), picked, hi-cols, hi, []block.Values{{F64: slab[:cols]}, {F64: slab[cols : 2*cols]}, {F64: slab[2*cols:]}}))
+				for k, got := range slab {
 					if want := v.want(picked[k/cols], hi-cols+k%cols); got != want {
 						t.Fatalf("slab value %d is %v, want %v", k, got, want)
 					}

@@ -16,7 +16,7 @@ import (
 const (
 	// halfRows is the number of rows in a band of a half pass, and halfCols the width of
 	// its panels. Gemm sums dense.BlockDepth terms at a time, so wider ones give the same bits.
-	halfRows = 128
+	halfRows = dense.SingleDepth
 	halfCols = min(panelCols, dense.BlockDepth)
 	// halfBytes is the most that one worker holds of its band.
 	halfBytes = 32 * size.MiB
@@ -92,14 +92,19 @@ func (h *halfPass) query(b band, first int) source.Query {
 	return source.Query{Rows: source.Span(b.top, b.bottom), Lo: h.cuts[first], Hi: h.cuts[end], Once: true}
 }
 
-// run returns the folded measures of the rows, and V A.
-func (h *halfPass) run(ctx context.Context, r *Runner, m Measure, v dense.Mat) (measures []float64, product dense.Mat, err error) {
+// run returns the folded measures of the rows, and V A. single is as in RowPass.
+func (h *halfPass) run(ctx context.Context, r *Runner, m Measure, v dense.Mat, single bool) (measures []float64, product dense.Mat, err error) {
 	n := v.Cols
 	measures, product = make([]float64, n), dense.New(v.Rows, n)
+	var rounded *dense.Single
+	if single {
+		rounded = new(dense.SingleTranspose(v))
+	}
 	idle := make(chan *halfWorker, h.workers)
 	for range h.workers {
-		idle <- &halfWorker{halfPass: h, matrix: r.Env.Matrix, measure: m, v: v, measures: measures, product: product,
-			values: vec.Make(h.bandValues, h.width), panel: make([]float64, halfRows*halfCols), own: dense.New(halfRows, v.Rows)}
+		idle <- &halfWorker{halfPass: h, matrix: r.Env.Matrix, measure: m, v: v, rounded: rounded, measures: measures, product: product,
+			values: vec.Make(h.bandValues, h.width), panel: make([]float64, halfRows*halfCols),
+			own: dense.New(halfRows, v.Rows), mirror: dense.New(halfCols, v.Rows)}
 	}
 	g, running := guard.WithContext(ctx)
 	ahead := make(chan struct{})
@@ -136,11 +141,13 @@ type halfWorker struct {
 	matrix     source.Source
 	measure    Measure
 	v, product dense.Mat
+	rounded    *dense.Single // V', if the products are in float32
 	measures   []float64
 
 	values block.Values
 	panel  []float64
 	own    dense.Mat // the product of the band's own rows, transposed
+	mirror dense.Mat // the same for a panel's columns
 	// Bands add to the product in their order. Each sends on behind when it has done
 	// a panel's columns, and closes it at its end. The next band has that as ahead.
 	ahead, behind chan struct{}
@@ -181,14 +188,16 @@ func (w *halfWorker) add(ctx context.Context, b band) error {
 
 // addSegment counts segment s of a band, whose rows start at column left.
 func (w *halfWorker) addSegment(ctx context.Context, b band, s int, rows []block.Values, left int) error {
-	lo, hi, k := w.cuts[s], w.cuts[s+1], w.v.Rows
+	lo, hi := w.cuts[s], w.cuts[s+1]
 	for r, row := range rows {
 		w.measures[b.top+r] += w.measure.folded(b.top+r, lo, row.Slice(lo-left, hi-left))
 	}
+	multiply := w.multiply
+	if w.rounded != nil {
+		multiply = w.multiplySingle
+	}
 	for c := lo; c < hi; c += halfCols {
-		end := min(c+halfCols, hi)
-		p := widen(w.panel, rows, c-left, end-left)
-		dense.Gemm(1, false, true, 1, p, dense.Sub(w.v, 0, k, c, end), 1, dense.Sub(w.own, 0, p.Rows, 0, k))
+		addMirror := multiply(b, rows, left, c, min(c+halfCols, hi))
 		if s == b.segment {
 			continue
 		}
@@ -197,10 +206,36 @@ func (w *halfWorker) addSegment(ctx context.Context, b band, s int, rows []block
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		dense.Gemm(1, false, false, 1, dense.Sub(w.v, 0, k, b.top, b.bottom), p, 1, dense.Sub(w.product, 0, k, c, end))
+		addMirror()
 		w.behind <- struct{}{}
 	}
 	return nil
+}
+
+// multiply adds columns lo to hi of a band to the product of its own rows. It returns
+// the function that adds their mirror image to the product of those columns.
+func (w *halfWorker) multiply(b band, rows []block.Values, left, lo, hi int) (addMirror func()) {
+	k, p := w.v.Rows, widen(w.panel, rows, lo-left, hi-left)
+	dense.Gemm(1, false, true, 1, p, dense.Sub(w.v, 0, k, lo, hi), 1, dense.Sub(w.own, 0, p.Rows, 0, k))
+	return func() {
+		dense.Gemm(1, false, false, 1, dense.Sub(w.v, 0, k, b.top, b.bottom), p, 1, dense.Sub(w.product, 0, k, lo, hi))
+	}
+}
+
+// multiplySingle is multiply in float32.
+func (w *halfWorker) multiplySingle(b band, rows []block.Values, left, lo, hi int) (addMirror func()) {
+	k := w.v.Rows
+	dense.AddRows(dense.Sub(w.own, 0, len(rows), 0, k), singles(rows), lo-left, w.rounded.Sub(lo, hi, 0, k))
+	return func() {
+		sums := dense.Sub(w.mirror, 0, hi-lo, 0, k)
+		clear(sums.Data)
+		dense.AddColumns(sums, w.values.F32[lo-left:], rows[0].Len(), w.rounded.Sub(b.top, b.bottom, 0, k))
+		for i := range k {
+			for j := range hi - lo {
+				w.product.Data[i*w.product.Stride+lo+j] += sums.Data[j*k+i]
+			}
+		}
+	}
 }
 
 // folded measures the block of a row that starts at col, as a half pass sees it:

@@ -7,11 +7,13 @@ import (
 	"math"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"golang.org/x/sys/cpu"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/size"
@@ -123,6 +125,25 @@ func TestHalfPassGivesTheBitsOfAScanForFewerBytes(t *testing.T) {
 					t.Errorf("it read %d bytes, and a scan %d", read.Bytes, scanBytes)
 				}
 			})
+		}
+	}
+}
+
+func TestSinglePassesAgreeToTheBitAndStayWithinTheirRounding(t *testing.T) {
+	for _, k := range []int{1, 24, 27} {
+		x := randomVectors(k, order)
+		half, whole := operator(t, onDisk(), source.Views{}, size.GiB), operator(t, inBucket(), source.Views{}, size.GiB)
+		half.Single, whole.Single = true, true
+		if half.Cost().Bytes >= whole.Cost().Bytes {
+			t.Fatal("no half pass was planned")
+		}
+		got, scanned, want := apply(t, half, x), apply(t, whole, x), exactly(x, blocktest.Entry)
+		if !slices.Equal(got, scanned) {
+			t.Errorf("%d vectors: a half pass and a scan differ by %g", k, floats.Distance(got, scanned, 2))
+		}
+		off := floats.Distance(got, want, 2) / floats.Norm(x.Data, 2) / want[len(want)-1]
+		if off < 1e-12 || off > dense.SingleRounding/10 {
+			t.Errorf("%d vectors: the product is off by %.2g of the norm", k, off)
 		}
 	}
 }

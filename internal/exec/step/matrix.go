@@ -12,12 +12,17 @@ import (
 	"github.com/gramstore/gramstore/internal/base/fault"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/source"
+	"github.com/gramstore/gramstore/internal/source/price"
 	"github.com/gramstore/gramstore/store/block"
 )
 
 // Matrix offers the steps on chosen rows as the calls that the methods make.
 // C stands for the s x n matrix of those rows.
-type Matrix struct{ *Runner }
+type Matrix struct {
+	*Runner
+	// Single is as in the step Deflate.
+	Single bool
+}
 
 // Dim returns the order of the matrix.
 func (m Matrix) Dim() int { return len(m.Env.Diagonal) }
@@ -72,6 +77,25 @@ func (m Matrix) Gather(ctx context.Context, rows, cols []int, keep bool) (entrie
 	return entries, found.Measures, cmp.Or(fault.CheckSquares(floats.Sum(found.Measures)), m.CheckSymmetric(square, rows))
 }
 
+// Submatrix is Gather without the lengths, for rows that later steps will use. Of a
+// matrix whose rows are cheap to compute, it computes only the entries asked for.
+func (m Matrix) Submatrix(ctx context.Context, rows, cols []int) (dense.Mat, error) {
+	if !price.Recomputes(m.layout().Model) {
+		entries, _, err := m.Gather(ctx, rows, cols, true)
+		return entries, err
+	}
+	entries, at := dense.New(len(rows), len(cols)), make([]source.Pair, len(cols))
+	for a, i := range rows {
+		for b, j := range cols {
+			at[b] = source.Pair{Row: i, Col: j}
+		}
+		if err := m.Env.Matrix.Entries(ctx, at, dense.Row(entries, a)); err != nil {
+			return entries, err
+		}
+	}
+	return entries, fault.CheckSquares(dense.SumSquares(entries.Data) * float64(m.Dim()))
+}
+
 // CheckSymmetric checks the principal submatrix of the given rows.
 func (m Matrix) CheckSymmetric(square dense.Mat, rows []int) error {
 	l, diagonal := m.layout(), m.Env.Diagonal
@@ -121,7 +145,7 @@ func (m Matrix) Combine(ctx context.Context, weights dense.Mat, rows []int) (den
 // Deflate subtracts from residual the squared length of each column of
 // F = weights C, and returns C F'.
 func (m Matrix) Deflate(ctx context.Context, weights dense.Mat, rows []int, residual []float64) (dense.Mat, error) {
-	s := &Deflate{Panel: NewPanel(m.Runner, rows), M: weights}
+	s := &Deflate{Panel: NewPanel(m.Runner, rows), M: weights, Single: m.Single}
 	cross := dense.New(len(rows), weights.Rows)
 	return cross, Map(ctx, m.Runner, s, func(part int, share Deflated) error {
 		floats.Sub(residual[s.Cuts[part]:s.Cuts[part+1]], share.Squares)

@@ -6,6 +6,7 @@ import (
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/source/price"
+	"github.com/gramstore/gramstore/store/block"
 )
 
 // slabCols is the width of the slabs in which a panel meets the processor.
@@ -52,6 +53,13 @@ func PanelBytes(l source.Layout, s, k int) int64 {
 
 // each visits the slabs of a part, with their place in it.
 func (p Panel) each(ctx context.Context, env *Env, part int, visit func(at int, slab dense.Mat)) error {
+	buf := dense.New(len(p.Rows), min(slabCols, p.Cuts[part+1]-p.Cuts[part]))
+	place := func(r, cols int) block.Values { return block.Values{F64: dense.Row(buf, r)[:cols]} }
+	return p.eachInto(ctx, env, part, slabCols, place, func(at, cols int) { visit(at, dense.Sub(buf, 0, buf.Rows, 0, cols)) })
+}
+
+// eachInto is each for a caller that has its own place for every row of a slab.
+func (p Panel) eachInto(ctx context.Context, env *Env, part, width int, place func(r, cols int) block.Values, visit func(at, cols int)) error {
 	lo, hi := p.Cuts[part], p.Cuts[part+1]
 	held := env.Held
 	if held == nil { // a cluster task holds just its own columns
@@ -61,13 +69,16 @@ func (p Panel) each(ctx context.Context, env *Env, part int, visit func(at int, 
 			return err
 		}
 	}
-	buf := dense.New(len(p.Rows), min(slabCols, hi-lo))
-	for c := lo; c < hi && ctx.Err() == nil; c += slabCols {
-		slab := dense.Sub(buf, 0, buf.Rows, 0, min(slabCols, hi-c))
-		if err := held.Slab(ctx, p.Rows, c, slab); err != nil {
+	slab := make([]block.Values, len(p.Rows))
+	for c := lo; c < hi && ctx.Err() == nil; c += width {
+		cols := min(width, hi-c)
+		for r := range slab {
+			slab[r] = place(r, cols)
+		}
+		if err := held.Slab(ctx, p.Rows, c, c+cols, slab); err != nil {
 			return err
 		}
-		visit(c-lo, slab)
+		visit(c-lo, cols)
 	}
 	return ctx.Err()
 }
@@ -107,6 +118,9 @@ func (s *Combine) Run(ctx context.Context, env *Env, part int) (dense.Mat, error
 type Deflate struct {
 	Panel
 	M dense.Mat
+	// Single multiplies in float32. Where a row of M ends in zeros, it may leave out
+	// the products of that row of F with those rows of C.
+	Single bool
 }
 
 // Deflated has the squared lengths of some columns of F, and their share of C F'.
@@ -124,6 +138,9 @@ func (s *Deflate) Demand() Demand {
 func (s *Deflate) Run(ctx context.Context, env *Env, part int) (Deflated, error) {
 	k, cols := s.M.Rows, s.Cuts[part+1]-s.Cuts[part]
 	out := Deflated{make([]float64, cols), dense.New(len(s.Rows), k)}
+	if s.Single {
+		return out, s.runSingle(ctx, env, part, out)
+	}
 	buf := dense.New(k, min(slabCols, cols))
 	return out, s.each(ctx, env, part, func(at int, slab dense.Mat) {
 		f := dense.Sub(buf, 0, k, 0, slab.Cols)

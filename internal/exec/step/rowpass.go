@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"slices"
 	"sort"
+	"sync"
 
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
@@ -73,6 +74,11 @@ type RowPass struct {
 	Stored bool
 	// Folded takes every sum as a half pass does.
 	Folded bool
+	// Single multiplies whole rows in float32.
+	Single bool
+
+	round   sync.Once
+	rounded dense.Single // V'
 }
 
 // The products are taken on panels of this shape, which fit in a core's cache.
@@ -128,7 +134,10 @@ func (s *RowPass) Run(ctx context.Context, env *Env, part int) (RowFacts, error)
 				dense.Row(out.Entries, t.At+k)[c] = v.At(s.Cols[c] - t.Col)
 			}
 		}
-		if s.V.Rows > 0 {
+		if s.Single {
+			s.round.Do(func() { s.rounded = dense.SingleTranspose(s.V) })
+			addTile(t, s.rounded, out.Products)
+		} else if s.V.Rows > 0 {
 			panel := <-panels
 			if panel == nil {
 				panel = make([]float64, panelRows*panelCols)

@@ -18,17 +18,17 @@ import (
 // Scan reads the whole matrix once. It returns the measure of each row, and
 // V A, which is (A V')' as A is symmetric. V may have no rows.
 func Scan(ctx context.Context, runner *Runner, m Measure, v dense.Mat) (measures []float64, product dense.Mat, err error) {
-	return scan(ctx, runner, m, v, false)
+	return scan(ctx, runner, &RowPass{Measure: m, V: v})
 }
 
-// scan is Scan, with folded as in RowPass.
-func scan(ctx context.Context, runner *Runner, m Measure, v dense.Mat, folded bool) (measures []float64, product dense.Mat, err error) {
-	l := runner.Env.Matrix.Layout()
+// scan is Scan, by a pass that lacks only its rows.
+func scan(ctx context.Context, runner *Runner, pass *RowPass) (measures []float64, product dense.Mat, err error) {
+	l, m, v := runner.Env.Matrix.Layout(), pass.Measure, pass.V
 	measures, product = make([]float64, l.N), dense.New(v.Rows, l.N)
 	if l.Triangular() {
 		return measures, product, newTrianglePass(l, m, v).collect(ctx, runner, measures, product)
 	}
-	pass := &RowPass{RowSet: NewRowSet(l, nil, runner.Spread()), Measure: m, V: v, Folded: folded}
+	pass.RowSet = NewRowSet(l, nil, runner.Spread())
 	return measures, product, Map(ctx, runner, pass, func(part int, found RowFacts) error {
 		top := pass.Cuts[part]
 		copy(measures[top:], found.Measures)
@@ -54,6 +54,9 @@ func ScanBytes(l source.Layout, vectors int) int64 {
 type Operator struct {
 	runner *Runner
 	half   *halfPass // nil if a scan costs less
+	// Single multiplies in float32, unless the matrix is a triangle. That takes a copy
+	// of the vectors, at half their size.
+	Single bool
 	// Passes counts the calls of Apply. After the first, Squares is |A|_F^2.
 	Passes  int
 	Squares float64
@@ -103,9 +106,9 @@ func (o *Operator) Apply(ctx context.Context, x dense.Mat) (dense.Mat, error) {
 // pass returns measures whose sum is that of the matrix, and x A.
 func (o *Operator) pass(ctx context.Context, runner *Runner, m Measure, x dense.Mat) ([]float64, dense.Mat, error) {
 	if o.half != nil {
-		return o.half.run(ctx, runner, m, x)
+		return o.half.run(ctx, runner, m, x, o.Single)
 	}
-	return scan(ctx, runner, m, x, runner.Env.Matrix.Layout().Symmetric)
+	return scan(ctx, runner, &RowPass{Measure: m, V: x, Folded: runner.Env.Matrix.Layout().Symmetric, Single: o.Single})
 }
 
 // checkSymmetric tests x A x' for symmetry. That covers every entry of a file read

@@ -41,18 +41,23 @@ func (s Spectrum) Angle(i int, x, residual float64) float64 {
 // SplitAngle is a sharper Angle, to first order, for pairs whose residuals mostly
 // point away from the other vectors. coupling(b) bounds |v_i' A v_b|.
 func (s Spectrum) SplitAngle(i int, pairs []Pair, coupling func(b int) float64) float64 {
+	const reach = 64 // the most later vectors that are taken one by one
 	p := pairs[i]
 	best := s.Angle(i, p.Value, p.Residual)
+	couplings := make([]float64, min(len(pairs), i+reach))
+	for b := range couplings {
+		couplings[b] = coupling(b)
+	}
 	for m := i + 1; m <= len(pairs); m++ { // the vectors from m on count as the rest
 		far := p.Value - s.Upper[m]
-		if far <= 0 || m > i+64 {
+		if far <= 0 || m > i+reach {
 			continue
 		}
 		sine := p.Residual / far
 		for b, other := range pairs[:m] {
 			if gap := s.gap(p.Value, i, b); !math.IsInf(gap, 1) {
 				throughRest := p.Residual * other.Residual / far
-				sine = math.Hypot(sine, (coupling(b)+throughRest)/gap)
+				sine = math.Hypot(sine, (couplings[b]+throughRest)/gap)
 			}
 		}
 		best = min(best, arcsine(sine, 1))

@@ -33,6 +33,9 @@ type Audit struct {
 	Rows []int
 	// Seen is a lower bound on |R|_2, and Unseen an upper one.
 	Seen, Unseen float64
+	// Drift is the most by which a value differs from the squared length of its vector
+	// before that is scaled. It measures the rounding of the factorization's products.
+	Drift float64
 
 	f     *rpcholesky.Factorization
 	pairs rpcholesky.Pairs
@@ -71,14 +74,17 @@ func NewAudit(ctx context.Context, a Panels, f *rpcholesky.Factorization, pairs 
 	}
 	weights, vectors := make([]float64, len(roots)), vectorSource{a: a, pairs: pairs, k: k}
 	mix(weights, 1, func(j int) float64 { return roots[j] * roots[j] })
-	err := vectors.each(ctx, func(v []float64) { mix(weights, 1/float64(k), func(j int) float64 { return v[j] * roots[j] }) })
+	err := vectors.each(ctx, func(value float64, v []float64) {
+		u.Drift = max(u.Drift, value*math.Abs(dense.SumSquares(v)-1))
+		mix(weights, 1/float64(k), func(j int) float64 { return v[j] * roots[j] })
+	})
 	dist := random.NewDistribution(weights)
 	if err != nil || dist.Total() == 0 {
 		return u, err
 	}
 	u.draw = newDraw(dist, count, stream)
 	u.Rows = u.draw.rows
-	if err := vectors.each(ctx, func(v []float64) { u.reach = append(u.reach, u.reachOf(v, roots, dist)) }); err != nil {
+	if err := vectors.each(ctx, func(_ float64, v []float64) { u.reach = append(u.reach, u.reachOf(v, roots, dist)) }); err != nil {
 		return nil, err
 	}
 	if err := u.read(ctx, a, roots); err != nil {
@@ -96,7 +102,7 @@ type vectorSource struct {
 	held  dense.Mat
 }
 
-func (s *vectorSource) each(ctx context.Context, visit func(v []float64)) error {
+func (s *vectorSource) each(ctx context.Context, visit func(value float64, v []float64)) error {
 	for lo := 0; lo < s.k; lo += VectorsAtOnce {
 		if s.held.Rows != s.k {
 			var err error
@@ -105,7 +111,7 @@ func (s *vectorSource) each(ctx context.Context, visit func(v []float64)) error 
 			}
 		}
 		for i := range s.held.Rows {
-			visit(dense.Row(s.held, i))
+			visit(s.pairs.Values[lo+i], dense.Row(s.held, i))
 		}
 	}
 	return nil
@@ -134,7 +140,7 @@ func (u *Audit) reachOf(v, roots []float64, dist *random.Distribution) (r reach)
 func (u *Audit) read(ctx context.Context, a Panels, scratch []float64) error {
 	s, t := len(u.f.Pivots), len(u.Rows)
 	all := slices.Concat(u.f.Pivots, u.Rows)
-	entries, _, err := a.Gather(ctx, u.Rows, all, true)
+	entries, err := a.Submatrix(ctx, u.Rows, all)
 	if err != nil {
 		return err
 	}

@@ -34,10 +34,11 @@ const (
 // Rows is how the factorization reads A.
 type Rows interface {
 	Diagonal() []float64
-	// Gather returns the entries of ascending rows at cols, and their squared lengths.
-	Gather(ctx context.Context, rows, cols []int, keep bool) (dense.Mat, []float64, error)
+	// Submatrix returns the entries of ascending rows at cols, which end with those rows.
+	Submatrix(ctx context.Context, rows, cols []int) (dense.Mat, error)
 	// Deflate subtracts from residual the squared length of each column of
-	// F = weights C, and returns C F'.
+	// F = weights C, and returns C F'. That may lack the rows of C past the last one
+	// that a row of F is made of.
 	Deflate(ctx context.Context, weights dense.Mat, rows []int, residual []float64) (dense.Mat, error)
 }
 
@@ -154,7 +155,7 @@ func errIndefinite() error {
 // ascending.
 func (f *Factorization) extend(ctx context.Context, all []int) error {
 	old, s := len(f.Pivots), len(all)
-	square, _, err := f.a.Gather(ctx, all[old:], all, true)
+	square, err := f.a.Submatrix(ctx, all[old:], all)
 	if err != nil {
 		return err
 	}

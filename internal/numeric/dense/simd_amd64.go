@@ -27,6 +27,11 @@ func spreadSIMD(dst, src []float64, stride, depth, width, panels int)
 //go:noescape
 func transposeSIMD(wide bool, dst, src []float64, stride, rows, depth, width int)
 
+// In single_amd64.s.
+
+//go:noescape
+func addSingleSIMD(t *singleTile)
+
 // In vector_amd64.s.
 
 //go:noescape

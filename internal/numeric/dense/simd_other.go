@@ -12,6 +12,8 @@ func spreadSIMD(dst, src []float64, stride, depth, width, panels int) {}
 
 func transposeSIMD(wide bool, dst, src []float64, stride, rows, depth, width int) {}
 
+func addSingleSIMD(t *singleTile) {}
+
 func widenSIMD(wide bool, dst []float64, src []float32) {}
 
 func narrowSIMD(wide bool, dst []float32, src []float64) {}

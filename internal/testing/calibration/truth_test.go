@@ -89,6 +89,6 @@ type single struct{ source.Source }
 
 func (s single) Layout() source.Layout {
 	l := s.Source.Layout()
-	l.Precision = 0x1p-24
+	l.Narrow, l.Precision = true, 0x1p-24
 	return l
 }
