@@ -24,8 +24,9 @@ const (
 	// reading. Its blocks are narrow, and its passes go on to convergence.
 	quickBytes = 512 * size.MiB
 	// On any other, a pass of evenBlock vectors takes about as long to multiply as to read.
-	// That suits a climb to a few digits. For more, wideBlock saves a pass in three.
-	evenBlock, wideBlock = 24, 64
+	// That suits a climb to 3 digits, and middleBlock one to 7. For more, or for small
+	// residuals, wideBlock saves a pass in four.
+	evenBlock, middleBlock, wideBlock = 24, 48, 64
 	// extraVectors is how many random vectors a Lanczos block has at least.
 	extraVectors = 8
 	// bulkPasses is how many passes are made before values count as part of a bulk.
@@ -106,6 +107,8 @@ func (p passPlan) basisSize() (block, most int) {
 	case p.job.copyBytes() <= quickBytes:
 	case p.req.climbs && p.req.Passes == 0 && p.req.rtol() >= 1e-3:
 		block = max(block, evenBlock)
+	case p.req.climbs && p.req.Passes == 0 && p.req.rtol() >= 1e-7:
+		block = max(block, middleBlock)
 	default:
 		block = max(block, wideBlock)
 	}

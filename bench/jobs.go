@@ -60,7 +60,7 @@ func (b *bench) eigenJob(ctx context.Context) (*contest, error) {
 		{tool: ours, rehearse: true, ladder: b.command(w, "eigen --top 20", "")},
 		{tool: bareScan, yardstick: true, warm: w.url, ladder: only("", func(ctx context.Context, _ int) (*outcome, error) { return b.scan(ctx, w.url) })},
 		b.overZarr(cholesky, "with_numpy.cholesky", w, rows, 20, columns...),
-		b.overZarr(dask, "with_dask.svd", w, tiles, 20, daskSteps(44, 1)...),
+		b.overZarr(dask, "with_dask.svd", w, tiles, 20, daskSteps([][2]int{{10, 1}, {80, 0}, {44, 1}, {44, 2}, {44, 4}})...),
 	}
 	return c, nil
 }
@@ -73,9 +73,9 @@ func (b *bench) convergedJob(ctx context.Context) (*contest, error) {
 	w := c.workload
 	c.contenders = []contender{
 		{tool: ours, warm: w.url, ladder: b.command(w, "eigen --top 20 --rtol 1e-6", "")},
-		b.overZarr(lobpcg, "with_scipy.lobpcg", w, tiles, 20, lobpcgSteps(64, 4)...),
+		b.overZarr(lobpcg, "with_scipy.lobpcg", w, tiles, 20, lobpcgSteps(64, 2)...),
 		b.eigsh(w, 20, 1e-3),
-		b.overZarr(dask, "with_dask.svd", w, tiles, 20, daskSteps(44, 2)...),
+		b.overZarr(dask, "with_dask.svd", w, tiles, 20, daskSteps([][2]int{{20, 2}, {32, 2}, {44, 2}, {44, 3}, {44, 5}})...),
 	}
 	return c, nil
 }
@@ -96,9 +96,9 @@ func (b *bench) relationshipJob(ctx context.Context) (*contest, error) {
 	w, truth, err := b.relationship(ctx, top)
 	return &contest{workload: w, judge: against(truth), goal: accuracy{Error: 0.01, Degrees: 5}, contenders: []contender{
 		{tool: ours, warm: w.url, ladder: b.command(w, "eigen --top 6", "eigenvectors.npy")},
-		b.overZarr(lobpcg, "with_scipy.lobpcg", w, tiles, top, lobpcgSteps(24, 4)...),
+		b.overZarr(lobpcg, "with_scipy.lobpcg", w, tiles, top, lobpcgSteps(24, 1)...),
 		b.eigsh(w, top, 1e-2),
-		b.overZarr(dask, "with_dask.svd", w, tiles, top, daskSteps(14, 2)...),
+		b.overZarr(dask, "with_dask.svd", w, tiles, top, daskSteps([][2]int{{6, 2}, {18, 1}, {14, 2}, {14, 3}, {14, 5}, {14, 9}})...),
 	}}, err
 }
 

@@ -46,15 +46,17 @@ func (b *bench) eigsh(w workload, top int, tolerance float64) contender {
 	return t
 }
 
-func daskSteps(oversamples, iterations int) (steps []arguments) {
-	for _, more := range []int{0, 1, 3, 7} {
-		steps = append(steps, arguments{"n_oversamples": oversamples, "n_power_iter": iterations + more})
+// daskSteps takes pairs of n_oversamples and n_power_iter. A step's products grow with
+// (top + n_oversamples) (1 + n_power_iter), which sets their order.
+func daskSteps(pairs [][2]int) (steps []arguments) {
+	for _, p := range pairs {
+		steps = append(steps, arguments{"n_oversamples": p[0], "n_power_iter": p[1]})
 	}
 	return steps
 }
 
 func lobpcgSteps(block, iterations int) (steps []arguments) {
-	for _, more := range []int{0, 1, 3, 7} {
+	for _, more := range []int{0, 1, 2, 4, 8} {
 		steps = append(steps, arguments{"block": block, "maxiter": iterations + more})
 	}
 	return steps

@@ -77,8 +77,10 @@ type RowPass struct {
 	// Single multiplies whole rows in float32.
 	Single bool
 
-	round   sync.Once
-	rounded dense.Single // V'
+	// V is prepared once for all parts, in one of these forms.
+	prepare sync.Once
+	packed  dense.Packed
+	rounded dense.Single
 }
 
 // The products are taken on panels of this shape, which fit in a core's cache.
@@ -116,6 +118,13 @@ func (s *RowPass) Run(ctx context.Context, env *Env, part int) (RowFacts, error)
 	q := s.query(part, len(env.Diagonal))
 	q.Stored, q.Tall = s.Stored, s.V.Rows > 0
 	out := s.newFacts(len(q.Rows))
+	s.prepare.Do(func() {
+		if s.Single {
+			s.rounded = dense.SingleTranspose(s.V)
+		} else {
+			s.packed = dense.Pack(s.V, env.Memory)
+		}
+	})
 	// Tiles come on as many goroutines as there are requests in flight; only as
 	// many as there are cores need a panel.
 	panels := make(chan []float64, runtime.GOMAXPROCS(0))
@@ -135,7 +144,6 @@ func (s *RowPass) Run(ctx context.Context, env *Env, part int) (RowFacts, error)
 			}
 		}
 		if s.Single {
-			s.round.Do(func() { s.rounded = dense.SingleTranspose(s.V) })
 			addTile(t, s.rounded, out.Products)
 		} else if s.V.Rows > 0 {
 			panel := <-panels
@@ -162,8 +170,7 @@ func (s *RowPass) multiply(t source.Tile, depth int, panel []float64, out dense.
 		cols := t.Rows[len(t.Rows)-1].Len()
 		sums := dense.Sub(out, t.At+r, t.At+r+len(rows), 0, out.Cols)
 		for c := 0; c < cols; c += depth {
-			p := widen(panel, rows, c, min(c+depth, cols))
-			dense.Gemm(1, false, true, 1, p, dense.Sub(s.V, 0, s.V.Rows, t.Col+c, t.Col+c+p.Cols), 1, sums)
+			s.packed.AddTo(sums, widen(panel, rows, c, min(c+depth, cols)), t.Col+c)
 		}
 	}
 }

@@ -69,7 +69,8 @@ type product struct {
 	a, b        operand
 	c           Mat
 	alpha, beta float64
-	lower       bool // only elements on and below the diagonal
+	lower       bool   // only elements on and below the diagonal
+	panels      panels // of b, if it is packed already
 }
 
 // region is rows [r0, r1) and columns [c0, c1) of the result.

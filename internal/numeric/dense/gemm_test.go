@@ -149,3 +149,22 @@ func TestPlaceChangesNoBits(t *testing.T) {
 		}
 	})
 }
+
+func TestPackedFactorGivesTheBitsOfGemm(t *testing.T) {
+	eachISA(t, func(t *testing.T, s isa) {
+		rng := seeded()
+		for _, n := range []int{0, 1, 5, 12, 13, 24, 25, 60, blockCols + 5} {
+			b := random(rng, n, 700)
+			for _, memory := range []int64{0, 1 << 30} {
+				f := s.packAll(b, memory)
+				for _, span := range [][2]int{{0, 700}, {3, 260}, {699, 700}} {
+					a, c := random(rng, 9, span[1]-span[0]), random(rng, 9, n)
+					got, check := fenced(t, c)
+					f.AddTo(got, a, span[0])
+					check()
+					checkProduct(t, s, got, orderedProduct(1, a, Sub(b, 0, n, span[0], span[1]), 1, c), a.Cols)
+				}
+			}
+		}
+	})
+}

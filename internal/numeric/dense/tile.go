@@ -35,8 +35,12 @@ var workspaces = sync.Pool{New: func() any { return new(workspace) }}
 // of a that are rows are already in a good order, and are read in place.
 func (p *product) addByTiles(w *workspace, g region, k0, k1 int, beta float64) {
 	lanes, depth := p.isa.lanes(), k1-k0
-	width := min(3*lanes, roundUp(g.c1-g.c0, lanes))
-	p.isa.pack(w.b[:], p.b.part(g.c0, g.c1, k0, k1), width)
+	b, line, term := p.panels, 0, k0 // b starts with that line, and has term k0 at that place
+	if b.data == nil {
+		b, line, term = panels{data: w.b[:], width: min(3*lanes, roundUp(g.c1-g.c0, lanes)), depth: depth}, g.c0, 0
+		p.isa.pack(b.data, p.b.part(g.c0, g.c1, k0, k1), b.width)
+	}
+	width := b.width
 
 	t := tile{aRow: p.a.Stride, aTerm: 1, bTerm: width, deep: depth, alpha: p.alpha, beta: beta}
 	if p.a.columns {
@@ -58,7 +62,7 @@ func (p *product) addByTiles(w *workspace, g region, k0, k1 int, beta float64) {
 			end = min(end, r+t.rows)
 		}
 		for c := g.c0; c < end; c += width {
-			t.b = &w.b[(c-g.c0)*depth]
+			t.b = b.at(c-line, term)
 			p.multiply(w, &t, region{r, r + t.rows, c, min(c+width, end)})
 		}
 	}
