@@ -134,12 +134,12 @@ func (c *climb) pivot(ctx context.Context) (n nystrom, err error) {
 		if n, err = c.pairs(ctx, n.f); err != nil {
 			return n, err
 		}
-		f, s := n.f, len(n.f.Pivots)
+		s, left := len(n.f.Pivots), n.f.Trace
 		// Each value lacks about tr(R) / s.
-		shortfall := f.Trace / float64(s) / (rtol * n.pairs.Values[c.req.k-1])
-		stalled := s >= stallColumns && f.Trace > 0.9*earlier && shortfall*float64(s) > float64(c.limit())
-		last := f.Exhausted() || s < target || s == before && before == c.job.n || stalled || c.isStartEnough(s, shortfall)
-		if f.Exhausted() || shortfall <= auditFrom && c.affords(auditRows(c.req.k, s)) {
+		shortfall := left / float64(s) / (rtol * n.pairs.Values[c.req.k-1])
+		stalled := s >= stallColumns && left > 0.9*earlier && shortfall*float64(s) > float64(c.limit())
+		last := n.f.Exhausted() || s < target || s == before && before == c.job.n || stalled || c.isStartEnough(s, shortfall)
+		if n.f.Exhausted() || shortfall <= auditFrom && c.affords(auditRows(c.req.k, s)) {
 			if err := c.audit(ctx, &n); err != nil || c.resolved(n) {
 				return n, err
 			}
@@ -148,17 +148,16 @@ func (c *climb) pivot(ctx context.Context) (n nystrom, err error) {
 		if last {
 			return n, nil
 		}
-		f = n.f
-		earlier = f.Trace
+		earlier = left
 		if n.audit != nil && len(n.audit.Rows) > 0 {
-			if err := f.Add(ctx, n.audit.Rows); err != nil {
+			if err := n.f.Add(ctx, n.audit.Rows); err != nil {
 				return n, err
 			}
 		}
 		// On a spectrum that decays, an error falls about as 1/s^2.
 		growth := min(math.Sqrt(shortfall), 1.5)
 		target = max(s+minBlock, int(growth*float64(s)), min(s+2*minBlock, 4*minBlock))
-		if len(f.Pivots) == s && c.next(f, target) == 0 {
+		if len(n.f.Pivots) == s && c.next(n.f, target) == 0 {
 			return n, nil
 		}
 	}
@@ -184,11 +183,17 @@ func (c *climb) audit(ctx context.Context, n *nystrom) error {
 	if !c.cholesky.single || c.req.tolerates(n.singleRounding(), n.pairs.Values[c.req.k-1]) {
 		return nil
 	}
+	read := n.audit.Rows
 	*n, err = c.redoInDouble(ctx, n.f)
 	if err != nil {
 		return err
 	}
-	return c.cholesky.judge(ctx, n) // the same draws, so as good as the same rows
+	if err := c.cholesky.judge(ctx, n); err != nil {
+		return err
+	}
+	// The draws are the same, so nearly all fall on the rows that were read.
+	c.spend(len(slices.DeleteFunc(slices.Clone(n.audit.Rows), func(i int) bool { return slices.Contains(read, i) })))
+	return nil
 }
 
 func (c *climb) limit() int { return min(max(climbColumns, 8*c.req.k), c.job.n) }

@@ -2,6 +2,7 @@ package algo_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -124,6 +125,17 @@ func TestClimbFindsWhatTheScoutMissed(t *testing.T) {
 	for seed, keep := range [][]int{nil, nil, source.Span(4000, n)} {
 		r.check(t, 3, algo.Options{Seed: uint64(seed), Keep: keep})
 	}
+}
+
+// The points fit in the budget, and so would the job, but not both.
+func TestPointsCountAgainstTheMemory(t *testing.T) {
+	const n, d = 50_000, 100 // 40 MB
+	r := newRepeated(kernel.Linear, normalPoints(2, slices.Repeat([]float64{1}, d)...), inRuns(n, 2))
+	o := algo.SpectralOptions{Options: algo.Options{Memory: 76 << 20, DryRun: true, MaxRead: 1 << 30}}
+	if _, err := algo.Eigen(t.Context(), r, 2, o); !errors.Is(err, algo.ErrMemory) {
+		t.Errorf("got %v", err)
+	}
+	r.check(t, 2, algo.Options{Memory: 96 << 20, MaxRead: 1 << 30})
 }
 
 // Products in float32 would blur the last value, or leave their range.

@@ -166,8 +166,8 @@ func (j *job) baseBytes() int64 {
 // several parts at once; neither changes a result.
 func (j *job) reserve(bytes int64) error {
 	need := bytes + j.baseBytes()
-	j.spare = budget.Split(j.opts.Memory).Workspace - need
-	if floor := budget.For(need); j.opts.Memory < floor {
+	j.spare = j.workspace() - need
+	if floor := j.floor(bytes); j.opts.Memory < floor {
 		return fault.Mark(fmt.Errorf("--memory %s is below the floor for this job at n = %d: give it --memory %s or more, or ask for less",
 			size.Flag(j.opts.Memory), j.n, size.Flag(floor)), ErrMemory)
 	}
@@ -176,7 +176,15 @@ func (j *job) reserve(bytes int64) error {
 }
 
 // fits reports whether reserve would grant so many bytes.
-func (j *job) fits(bytes int64) bool { return j.opts.Memory >= budget.For(bytes+j.baseBytes()) }
+func (j *job) fits(bytes int64) bool { return j.opts.Memory >= j.floor(bytes) }
+
+// floor returns the least memory in which reserve would grant so many bytes.
+func (j *job) floor(bytes int64) int64 {
+	need := bytes + j.baseBytes()
+	return max(budget.For(need), budget.Holding(need+j.layout.Resident))
+}
+
+func (j *job) workspace() int64 { return budget.Beside(j.opts.Memory, j.layout.Resident) }
 
 // maxRead returns the most bytes that Auto reads of its own accord.
 func (j *job) maxRead() float64 { return float64(cmp.Or(j.opts.MaxRead, budget.DefaultRead)) }

@@ -179,6 +179,9 @@ func (p passPlan) refine(ctx context.Context, s *solution, passes int) (*solutio
 		if r.Center {
 			s.trace, s.squares = centered.Moments(j.trace, a.Squares)
 		}
+		if r.Center && a.Single { // that norm is a difference, of terms with the row sums squared
+			s.squares += 4 * dense.SingleRounding * a.Squares
+		}
 		return w.stop(ritz, a.Squares, a.Passes == passes)
 	})
 	if err != nil {
@@ -224,7 +227,7 @@ func (w *watch) stop(ritz *lanczos.Ritz, squares float64, last bool) bool {
 	rounding := arithmeticRounding * math.Sqrt(squares)
 	if w.single {
 		rounding = singleRounding(squares)
-		floats.AddConst(rounding, ritz.Residuals)
+		ritz.Allow(rounding)
 	}
 	small := smallResiduals(ritz, r.k, tolerance, w.job.rounding(squares)/2)
 	if !small && !last && !ritz.Complete && !r.hasGoal {

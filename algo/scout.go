@@ -41,17 +41,14 @@ func (c *climb) scout(ctx context.Context, f *rpcholesky.Factorization) error {
 		return err
 	}
 	s := len(pivots)
-	for s > 0 && !(j.fits(c.cholesky.bytes(s)) && c.affords(s+auditRows(c.req.k, s))) {
-		s--
-	}
-	if s == 0 {
-		return nil
+	if !j.fits(c.cholesky.bytes(s)) || !c.affords(s+auditRows(c.req.k, s)) {
+		return nil // rounds make the best of a tight budget
 	}
 	if err := c.reserve(c.cholesky.bytes(s)); err != nil {
 		return err
 	}
 	c.spend(s)
-	return f.Add(ctx, slices.Sorted(slices.Values(pivots[:s])))
+	return f.Add(ctx, slices.Sorted(slices.Values(pivots)))
 }
 
 // pivotsAmong climbs on the submatrix of some ascending rows, with its share of MaxRead.
@@ -59,7 +56,7 @@ func (c *climb) pivotsAmong(ctx context.Context, rows []int) ([]int, error) {
 	j := c.job
 	small := &job{opts: j.opts, backend: j.backend, stream: j.stream.Fork("sample")}
 	small.backend.Remote, small.opts.Progress, small.opts.Keep = nil, nil, nil
-	small.opts.MaxRead = int64(math.Ceil(j.maxRead() * float64(len(rows)) / float64(j.n)))
+	small.opts.MaxRead = int64(math.Ceil(j.maxRead() * float64(len(rows)) / float64(j.n+len(rows))))
 	for _, i := range rows {
 		small.opts.Keep = append(small.opts.Keep, j.layout.Stored(i))
 	}
@@ -69,7 +66,12 @@ func (c *climb) pivotsAmong(ctx context.Context, rows []int) ([]int, error) {
 	defer small.held.Release()
 	r := *c.req
 	r.Method, r.Passes = RPCholesky, 0
-	n, err := (&climb{planner: newPlanner(small, &r)}).pivot(ctx)
+	trial := &climb{planner: newPlanner(small, &r)}
+	n, err := trial.pivot(ctx)
+	c.spent = c.spent.Plus(trial.spent)
+	if err == nil && trial.resolved(n) {
+		err = trial.addMargin(ctx, n)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -78,4 +80,14 @@ func (c *climb) pivotsAmong(ctx context.Context, rows []int) ([]int, error) {
 		pivots = append(pivots, rows[at])
 	}
 	return pivots, nil
+}
+
+// addMargin adds pivots to a climb that has only just passed its audit. Another audit,
+// of the whole matrix, would fail about half of the time.
+func (c *climb) addMargin(ctx context.Context, n nystrom) error {
+	const aim = 0.7
+	v := c.verdict(n)
+	clear(v.settled) // so that the shortfall is of every value
+	growth := math.Sqrt(min(1, v.shortfall(n.pairs.Values, c.req.rtol())) / aim)
+	return n.f.Run(ctx, c.until(int(growth*float64(len(n.f.Pivots)))))
 }

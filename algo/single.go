@@ -48,12 +48,22 @@ func (c *climb) pairs(ctx context.Context, f *rpcholesky.Factorization) (nystrom
 	return c.cholesky.pairs(ctx, f)
 }
 
-// redoInDouble factors the same pivots in float64, and keeps to that from then on.
-func (c *climb) redoInDouble(ctx context.Context, rough *rpcholesky.Factorization) (nystrom, error) {
+// redoInDouble factors the same pivots again in float64, and keeps to that from then on.
+func (c *climb) redoInDouble(ctx context.Context, f *rpcholesky.Factorization) (nystrom, error) {
 	c.cholesky.single = false
-	f := c.cholesky.start()
-	if err := f.Add(ctx, slices.Sorted(slices.Values(rough.Pivots))); err != nil {
+	pivots := slices.Sorted(slices.Values(f.Pivots))
+	*f = *c.cholesky.start() // the memory has no room for both
+	if err := f.Add(ctx, pivots); err != nil {
 		return nystrom{}, err
 	}
 	return c.cholesky.pairs(ctx, f)
+}
+
+// atLeast returns a lower bound on eigenvalue i, from pivots that no audit may have
+// measured. The worst rounding that tests have drawn from them is a fifth of this margin.
+func (c *climb) atLeast(n nystrom, i int) float64 {
+	if !c.cholesky.single {
+		return n.pairs.Values[i]
+	}
+	return n.pairs.Values[i] - 40*singleRounding(n.f.Squares)
 }

@@ -6,7 +6,6 @@ import (
 	"math"
 	"sort"
 
-	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/method/cg"
 	"github.com/gramstore/gramstore/internal/method/rpcholesky"
@@ -41,7 +40,7 @@ type solvePlan struct {
 func newSolvePlan(j *job, opts SolveOptions, shift float64, k int) *solvePlan {
 	p := &solvePlan{job: j, SolveOptions: opts, shift: shift, k: k, columns: min(opts.Columns, j.n)}
 	p.iteration = cg.Options{Width: solveWidth, Stream: j.stream.Fork("guides"), Tolerance: opts.Tolerance, Passes: opts.Passes}
-	blocks := int(p.workspace() / historyShare / j.vectors(2*p.width()))
+	blocks := int(p.job.workspace() / historyShare / j.vectors(2*p.width()))
 	p.iteration.History = min(blocks, opts.Passes, j.n/p.width()+1)
 	for p.iteration.History > 0 && !p.fits(p.columns) { // it is no part of the job's floor
 		p.iteration.History--
@@ -54,10 +53,8 @@ func newSolvePlan(j *job, opts SolveOptions, shift float64, k int) *solvePlan {
 
 func (p *solvePlan) width() int { return max(p.k, solveWidth) }
 
-func (p *solvePlan) workspace() int64 { return budget.Split(p.job.opts.Memory).Workspace }
-
 func (p *solvePlan) fits(columns int) bool {
-	return p.bytes(columns)+p.job.baseBytes() <= p.workspace()
+	return p.bytes(columns)+p.job.baseBytes() <= p.job.workspace()
 }
 
 // affords reports whether so many columns are within the time and the memory to spend.
@@ -74,7 +71,7 @@ func (p *solvePlan) affords(columns int) bool {
 	if j.layout.Triangular() { // any columns at all cost a scan in each round
 		allowed += pass * float64(p.rounds())
 	}
-	leavesRoom := p.factorBytes(columns) <= p.workspace()/2 // for the columns themselves
+	leavesRoom := p.factorBytes(columns) <= p.job.workspace()/2 // for the columns themselves
 	return weight <= allowed && leavesRoom && p.fits(columns)
 }
 

@@ -94,7 +94,7 @@ func (c *climb) bySpikes(ctx context.Context, n *nystrom) (*solution, error) {
 	pairs := holdout.Pairs{Vectors: s.x, Centered: c.req.Center, Unseen: hits * j.phi() * j.trace / float64(len(rows))}
 	s.bounds, s.unseen, err = pairs.Enclose(ctx, j.matrix(), c.req.k, j.norms, spikeAuditRows, j.stream.Fork("audit"))
 	for i := 0; n != nil && err == nil && i < c.req.k; i++ {
-		s.bounds.Lower[i] = max(s.bounds.Lower[i], n.pairs.Values[i])
+		s.bounds.Lower[i] = max(s.bounds.Lower[i], c.atLeast(*n, i))
 	}
 	s.clamp, s.advice = true, c.advice()
 	return s, err

@@ -26,9 +26,9 @@ func (a *app) predictCommand() *cobra.Command {
 the weights. POINTS is read as the kernel's own file was: its columns are found by name,
 in any order, and scaled alike. --keep, --remove and --range choose points of MATRIX, as
 they did for solve; --drop-missing and the flags for text files apply to POINTS.`,
-		Example: `  gramstore kernel train.csv kernel --ignore price --standardize --bandwidth median --lazy
-  gramstore solve kernel train.csv --target price --shift 0.1 --out ridge
-  gramstore predict kernel new.csv --weights ridge/solution.npy --out predicted`,
+		Example: `  gramstore kernel train.csv model --ignore price --standardize --bandwidth median --lazy
+  gramstore solve model train.csv --target price --shift 0.1 --out ridge
+  gramstore predict model new.csv --weights ridge/solution.npy --out predicted`,
 		Args: arguments("MATRIX", "POINTS"),
 		RunE: a.action(func(ctx context.Context, args []string) error {
 			if err := cmp.Or(a.required("weights"), a.refuses("phi-max")); err != nil {

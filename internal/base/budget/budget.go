@@ -29,6 +29,12 @@ func For(workspace int64) int64 {
 	return max(Min, runtimeBytes+(workspace+4)/5*8)
 }
 
+// Beside returns the workspace of a job whose source holds so many bytes, in place of a
+// cache and reads in flight.
+func Beside(memory, resident int64) int64 {
+	return min(Split(memory).Workspace, memory-runtimeBytes-resident)
+}
+
 // Holding returns the least memory that has room for so many bytes, in all its shares.
 func Holding(bytes int64) int64 { return max(Min, runtimeBytes+bytes) }
 

@@ -2,6 +2,7 @@ package step
 
 import (
 	"context"
+	"slices"
 
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/source"
@@ -13,7 +14,7 @@ import (
 const slabCols = 512
 
 // Panel is the s x n matrix C of some rows of A. It need not fit in memory: a
-// part is a range of its columns, one block wide, and is worked through in
+// part is a range of its columns, mostly one block wide, and is worked through in
 // slabs.
 type Panel struct {
 	Rows []int // distinct, in any order
@@ -24,7 +25,22 @@ type Panel struct {
 // NewPanel returns the panel of some rows.
 func NewPanel(runner *Runner, rows []int) Panel {
 	l := runner.Env.Matrix.Layout()
-	return Panel{Rows: rows, Cuts: l.ColumnCuts(), Cost: l.Rows(float64(len(runner.Env.Held.Missing(rows))))}
+	return Panel{Rows: rows, Cuts: panelCuts(l), Cost: l.Rows(float64(len(runner.Env.Held.Missing(rows))))}
+}
+
+// panelCuts returns the columns at which parts start. A part's set-up grows with the square
+// of its rows, so it takes several of a large lazy kernel's narrow blocks.
+func panelCuts(l source.Layout) []int {
+	const fewestParts, mostBlocks = 64, 8
+	cuts := l.ColumnCuts()
+	if !price.Recomputes(l.Model) {
+		return cuts
+	}
+	var starts []int
+	for part := range slices.Chunk(cuts[:len(cuts)-1], max(1, min(len(cuts)/fewestParts, mostBlocks))) {
+		starts = append(starts, part[0])
+	}
+	return append(starts, l.N)
 }
 
 // PanelOf returns the panel itself, so that a cluster can tell the steps that have one.
@@ -48,7 +64,7 @@ func (p Panel) demand(stage string, rows, values int) Demand {
 
 // PanelBytes bounds the memory of one part of a step on s rows that gives k.
 func PanelBytes(l source.Layout, s, k int) int64 {
-	return 8 * (int64(s+k)*slabCols + int64(s)*int64(s) + int64(k)*int64(Panel{Cuts: l.ColumnCuts()}.widest()))
+	return 8 * (int64(s+k)*slabCols + int64(s)*int64(s) + int64(k)*int64(Panel{Cuts: panelCuts(l)}.widest()))
 }
 
 // each visits the slabs of a part, with their place in it.
@@ -131,7 +147,11 @@ type Deflated struct {
 
 // Demand implements Step.
 func (s *Deflate) Demand() Demand {
-	return s.demand("Cholesky round", 2*s.M.Rows, s.widest()+s.M.Rows*(slabCols+len(s.Rows)))
+	values := s.widest() + s.M.Rows*(slabCols+len(s.Rows))
+	if s.Single {
+		values += s.M.Rows * len(s.Rows) / 2 // its own copy of M
+	}
+	return s.demand("Cholesky round", 2*s.M.Rows, values)
 }
 
 // Run implements Step.

@@ -102,8 +102,10 @@ func (o *opener) warnOfServer() {
 	}
 }
 
-func (o *opener) warnOfHidden(url string) {
-	o.warn("%s is absent or forbidden, and the server does not say which; it was taken for absent", url)
+func (o *opener) warnOfHidden(url string) { o.warn("%s", hiddenWarning(url)) }
+
+func hiddenWarning(url string) string {
+	return url + " is absent or forbidden, and the server does not say which; it was taken for absent"
 }
 
 func (o *opener) open(ctx context.Context, urls []string) error {
@@ -135,8 +137,8 @@ func (o *opener) openOne(ctx context.Context, url string) error {
 	if err != nil {
 		return err
 	}
-	if base := filepath.Base(url); base == ".zarray" || base == "zarr.json" {
-		return o.openZarr(ctx, strings.TrimSuffix(url, base))
+	if root, ok := zarrRoot(url); ok {
+		return o.openZarr(ctx, root)
 	}
 	b, key, err := o.client.OpenFile(url)
 	if err != nil { // the root of a bucket
@@ -283,6 +285,12 @@ func readTable(ctx context.Context, files []*file, opt Options, use func(*table.
 	})
 }
 
+// zarrRoot returns the array that a URL names by its metadata.
+func zarrRoot(url string) (root string, ok bool) {
+	base := filepath.Base(url)
+	return strings.TrimSuffix(url, base), base == ".zarray" || base == "zarr.json"
+}
+
 func (o *opener) openZarr(ctx context.Context, url string) error {
 	b, err := o.client.Open(url)
 	if err != nil {
@@ -292,10 +300,14 @@ func (o *opener) openZarr(ctx context.Context, url string) error {
 	if err != nil {
 		return err
 	}
+	n, cols := array.Shape()
+	if n != cols {
+		return fmt.Errorf("the array has the shape [%d %d], not that of a square matrix; use gramstore kernel for points", n, cols)
+	}
 	if err := o.startStaging(array.Format()); err != nil {
 		return err
 	}
-	window, err := o.narrow(array.N())
+	window, err := o.narrow(n)
 	if err != nil {
 		return err
 	}

@@ -32,8 +32,14 @@ func ReadPoints(ctx context.Context, c *bucket.Client, url string, opt Options) 
 
 func readPoints(ctx context.Context, c *bucket.Client, url string, opt Options) (p Points, err error) {
 	f, err := statFile(ctx, c, url)
+	if errors.Is(err, bucket.ErrNotFound) || errors.Is(err, bucket.ErrHidden) {
+		return readZarrPoints(ctx, c, url, opt, err)
+	}
 	if err != nil {
 		return p, err
+	}
+	if root, ok := zarrRoot(url); ok {
+		return readZarrPoints(ctx, c, root, opt, bucket.ErrNotFound)
 	}
 	raw, decoded, err := f.peek(ctx, opt.memory())
 	switch {

@@ -2,17 +2,20 @@ package formats
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/gramstore/gramstore/internal/base/budget"
 	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/files/formats/pointset"
+	"github.com/gramstore/gramstore/internal/files/formats/zarr"
+	"github.com/gramstore/gramstore/internal/storage/bucket"
 )
 
 // arrayBuilder chooses among the columns of an array, and makes room for its points.
-// With whole, the reader needs room for the array as well.
-func arrayBuilder(rows, cols int, whole bool, opt Options) (*pointset.Builder, error) {
+// The reader needs extra bytes beside them.
+func arrayBuilder(rows, cols int, extra int64, opt Options) (*pointset.Builder, error) {
 	const columnBytes = 128
 	if need := columnBytes * min(int64(cols), 1<<48); need > opt.memory() {
 		return nil, fmt.Errorf("rows of %d values take %s in memory; %s", cols, size.Decimal(need), budget.Raise(need))
@@ -25,10 +28,6 @@ func arrayBuilder(rows, cols int, whole bool, opt Options) (*pointset.Builder, e
 		if err := opt.Admit(rows, len(b.Features)); err != nil {
 			return nil, err
 		}
-	}
-	var extra int64
-	if whole {
-		extra = int64(min(8*float64(rows)*float64(cols), 1<<59))
 	}
 	return b, b.Reserve(rows, extra)
 }
@@ -55,7 +54,11 @@ func readArrayPoints(ctx context.Context, f *file, opt Options) (Points, error) 
 	if len(a.Shape) == 2 {
 		cols = a.Shape[1]
 	}
-	b, err := arrayBuilder(rows, cols, a.Fortran, opt)
+	var extra int64
+	if a.Fortran {
+		extra = int64(min(8*float64(rows)*float64(cols), 1<<59))
+	}
+	b, err := arrayBuilder(rows, cols, extra, opt)
 	if err != nil {
 		return Points{}, err
 	}
@@ -77,6 +80,37 @@ func readArrayPoints(ctx context.Context, f *file, opt Options) (Points, error) 
 	}
 	if err := addRows(b, transposed, cols); err != nil {
 		return Points{}, err
+	}
+	return b.Finish()
+}
+
+// readZarrPoints reads the rows of a Zarr array. If there is none, it returns absent.
+func readZarrPoints(ctx context.Context, c *bucket.Client, url string, opt Options, absent error) (Points, error) {
+	root, err := c.Open(url)
+	if err != nil {
+		return Points{}, absent
+	}
+	a, err := zarr.Open(ctx, root)
+	if errors.Is(err, bucket.ErrNotFound) {
+		err = absent
+	}
+	if err != nil {
+		return Points{}, err
+	}
+	rows, cols := a.Shape()
+	b, err := arrayBuilder(rows, cols, a.BandBytes(), opt)
+	if err != nil {
+		return Points{}, err
+	}
+	warnings, err := a.ReadRows(ctx, opt.memory(), opt.progress, func(values []float64) error { return addRows(b, values, cols) })
+	if err != nil {
+		return Points{}, err
+	}
+	for _, warning := range warnings {
+		b.Warn("%s", warning)
+	}
+	for _, key := range a.Hidden {
+		b.Warn("%s", hiddenWarning(root.URL(key)))
 	}
 	return b.Finish()
 }

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -122,6 +123,45 @@ func TestZarr(t *testing.T) {
 			"shard":         {files: sharded("end", -1), want: want},
 			"shard, a hole": {files: sharded("start", 5), want: holed(0), warning: "1 of 6 chunks are missing"},
 		})
+	})
+}
+
+func TestZarrPoints(t *testing.T) {
+	tall, wide := replace("[5, 5]", "[5, 4]"), replace("[5, 5]", "[3, 6]")
+	v2 := zarrFiles(tall(zarray), "%d.%d", packed())
+	shard := sharded("end", -1)
+	holed := grid(5, 4, general)
+	holed[11], holed[15] = 0, 0 // chunk (1, 1), in a band that follows a whole one
+	everywhere(t, func(t *testing.T, s site) {
+		for name, c := range map[string]struct {
+			files        files
+			d            int
+			want         []float64
+			warning, err string
+		}{
+			"tall":      {files: v2, d: 4, want: grid(5, 4, general)},
+			"wide":      {files: zarrFiles(wide(zarrJSON), "c/%d/%d", packed()), d: 6, want: grid(3, 6, general)},
+			"shard":     {files: changed(shard, "a/zarr.json", tall(shard["a/zarr.json"])), d: 4, want: grid(5, 4, general)},
+			"scaled":    {files: changed(v2, "a/.zattrs", `{"scale_factor": 2}`), d: 4, want: grid(5, 4, func(i, j int) float64 { return 2 * general(i, j) })},
+			"missing":   {files: changed(v2, "a/1.1", ""), d: 4, want: holed, warning: "1 of 6 chunks are missing, as at 1.1"},
+			"damaged":   {files: changed(v2, "a/2.0", "short"), err: "chunk 2.0 is damaged"},
+			"a cube":    {files: files{"a/.zarray": replace("[5, 5]", "[5, 4, 3]")(zarray)}, err: "rows of points"},
+			"too large": {files: files{"a/.zarray": replace("[5, 5]", "[90000000, 3]")(zarray)}, err: "--memory"},
+			"nothing":   {files: files{"a/other": "1"}, err: "not found"},
+		} {
+			t.Run(name, func(t *testing.T) {
+				p, err := ReadPoints(t.Context(), s.client, s.with(t, c.files).url("a"), Options{})
+				if c.err != "" {
+					wantError(t, err, c.err)
+					return
+				}
+				check(t, err)
+				wantWarning(t, p.Warnings, c.warning)
+				if p.D != c.d || !slices.Equal(p.Values, c.want) {
+					t.Errorf("got %d columns of %v, want %v", p.D, p.Values, c.want)
+				}
+			})
+		}
 	})
 }
 

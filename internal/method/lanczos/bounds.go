@@ -35,7 +35,8 @@ func (r *Ritz) Enclose(of Moments) enclose.Bounds {
 		}
 		rest[j] = math.Sqrt(next*next + max(0, unseen) + of.Rounding*math.Sqrt(of.Squares))
 		if j < m {
-			unseen -= 2 * r.Residuals[j] * r.Residuals[j]
+			least := max(0, r.Residuals[j]-2*r.rounding)
+			unseen -= 2 * least * least
 		}
 	}
 	beyond := slices.Clone(rest) // bounds on the eigenvalues themselves

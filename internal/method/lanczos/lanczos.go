@@ -49,6 +49,13 @@ type Ritz struct {
 	pairs       dense.Mat // the vectors of all, in the basis
 	outside     dense.Mat // the Gram matrix of the last product's part outside the basis
 	witness     *witness
+	rounding    float64 // that has been added to the residuals
+}
+
+// Allow adds to the residuals the rounding of a product with A.
+func (r *Ritz) Allow(rounding float64) {
+	floats.AddConst(rounding, r.Residuals)
+	r.rounding += rounding
 }
 
 // Run multiplies by A until stop returns true, or the basis is complete. It returns

@@ -34,12 +34,13 @@ var shrinks = []shrink{
 	{"coordinator", "placeBits", "10"},
 	{"coordinator", "shortBytes", "512"},
 	{"internal/exec/step", "bandBytes", "1"},
-	{"internal/exec/step", "halfRows", "4"},
+	{"internal/exec/step", "groupRows", "8"},
 	{"internal/exec/step", "panelCols", "16"},
 	{"internal/exec/step", "panelRows", "8"},
 	{"internal/exec/step", "partBytes", "4 << 10"},
 	{"internal/exec/step", "slabCols", "8"},
 	{"internal/method/lanczos", "SlabColumns", "16"},
+	{"internal/numeric/dense", "SingleDepth", "4"}, // and so the rows of a half pass's band
 	{"internal/source", "Limit", "budget = min(budget, 2<<10)"}, // held rows past that spill
 	{"internal/source", "batch", "16"},
 	{"internal/source", "kernelCols", "16"},

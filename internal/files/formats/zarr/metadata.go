@@ -24,7 +24,7 @@ var errGroup = errors.New("this is a Zarr group; name one of the arrays inside i
 // metadata is what either version says about an array.
 type metadata struct {
 	version int
-	n       int
+	shape   extent
 	elem    rawfile.Elem
 	// One stored object covers object entries, in chunks of chunk entries. The
 	// two differ only in a sharded array.
@@ -258,20 +258,20 @@ func (m *metadata) complete(shape, object, chunk []int, fill any) error {
 	}
 	brief := func(dims []int) []int { return dims[:min(len(dims), 8)] }
 	switch {
-	case len(shape) != 2 || shape[0] != shape[1]:
-		return fmt.Errorf("the array has the shape %v, not that of a square matrix", brief(shape))
+	case len(shape) != 2:
+		return fmt.Errorf("the array has the shape %v, not that of a square matrix or of rows of points", brief(shape))
 	case !sane(shape):
-		return fmt.Errorf("n = %d is outside the limits, 1 to %d", shape[0], rawfile.MaxN)
+		return fmt.Errorf("the shape %v is outside the limits, 1 to %d", shape, rawfile.MaxN)
 	case !sane(object) || !sane(chunk) || object[0]%chunk[0] != 0 || object[1]%chunk[1] != 0:
 		return fmt.Errorf("the chunk shape %v (stored by %v) is impossible", brief(chunk), brief(object))
 	case m.separator != "." && m.separator != "/":
 		return unsupported("key separator", m.separator)
 	}
-	m.n, m.object, m.chunk = shape[0], extent{object[0], object[1]}, extent{chunk[0], chunk[1]}
+	m.shape, m.object, m.chunk = extent{shape[0], shape[1]}, extent{object[0], object[1]}, extent{chunk[0], chunk[1]}
 	if size := m.chunkBytes(); size > maxChunkBytes {
 		return fmt.Errorf("a chunk takes %d bytes, above the limit of %d; rewrite the array with smaller chunks", size, maxChunkBytes)
 	}
-	if count := max(m.chunk.in(extent{m.n, m.n}), m.chunk.in(m.object)); count > maxChunks {
+	if count := max(m.chunk.in(m.shape), m.chunk.in(m.object)); count > maxChunks {
 		return fmt.Errorf("the array has %d chunks, above the limit of %d; rewrite it with larger chunks", count, maxChunks)
 	}
 	return m.setFill(fill)

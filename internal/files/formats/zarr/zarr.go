@@ -1,4 +1,4 @@
-// Package zarr converts square arrays of Zarr versions 2 and 3.
+// Package zarr reads two-dimensional arrays of Zarr versions 2 and 3.
 package zarr
 
 import (
@@ -31,8 +31,7 @@ type Array struct {
 	bucket  bucket.Reader
 	objects map[position]int // indices of Files
 
-	// Convert writes the rows and columns from lo up to hi.
-	lo, hi       int
+	window       window
 	mu           sync.Mutex        // guards the rest
 	missing      int               // chunks
 	firstMissing string            // key
@@ -101,8 +100,8 @@ func (a *Array) readAttributes(ctx context.Context) error {
 	return a.packing.readAttributes(a.attributes, fill)
 }
 
-// N returns the order of the array.
-func (a *Array) N() int { return a.n }
+// Shape returns the rows and columns of the array.
+func (a *Array) Shape() (rows, cols int) { return a.shape.rows, a.shape.cols }
 
 // Precision returns the relative rounding error of the values that Convert wrote.
 // Packed integers are within half a step.
@@ -138,7 +137,8 @@ func (a *Array) list(ctx context.Context, memory int64) error {
 		i, _ := strconv.Atoi(first)
 		j, _ := strconv.Atoi(second)
 		at := position{i * a.object.rows, j * a.object.cols}
-		if min(i, j) < 0 || max(i, j, at.row, at.col) >= a.n || a.key(at) != info.Key || !a.touches(at, a.object) {
+		inside := min(i, j) >= 0 && max(i, at.row) < a.shape.rows && max(j, at.col) < a.shape.cols
+		if !inside || a.key(at) != info.Key || !a.touches(at, a.object) {
 			return nil
 		}
 		if int64(len(a.Files))*objectCost > memory {
@@ -158,8 +158,8 @@ func (a *Array) list(ctx context.Context, memory int64) error {
 // statEach stands in for a listing, with a request for each object that could be there.
 func (a *Array) statEach(ctx context.Context, visit func(bucket.Info) error) error {
 	const atOnce = 16
-	for row := 0; row < a.n; row += a.object.rows {
-		found := make([]*bucket.Info, (a.n+a.object.cols-1)/a.object.cols)
+	for row := 0; row < a.shape.rows; row += a.object.rows {
+		found := make([]*bucket.Info, (a.shape.cols+a.object.cols-1)/a.object.cols)
 		g, ctx := guard.WithContext(ctx)
 		g.SetLimit(atOnce)
 		for k := range found {
