@@ -98,7 +98,7 @@ func (b *bench) relationshipJob(ctx context.Context) (*contest, error) {
 		{tool: ours, warm: w.url, ladder: b.command(w, "eigen --top 6", "eigenvectors.npy")},
 		b.overZarr(lobpcg, "with_scipy.lobpcg", w, tiles, top, lobpcgSteps(24, 1)...),
 		b.eigsh(w, top, 1e-2),
-		b.overZarr(dask, "with_dask.svd", w, tiles, top, daskSteps([][2]int{{6, 2}, {18, 1}, {14, 2}, {14, 3}, {14, 5}, {14, 9}})...),
+		b.overZarr(dask, "with_dask.svd", w, tiles, top, daskSteps([][2]int{{6, 2}, {18, 2}, {14, 3}, {14, 5}, {14, 9}})...),
 	}}, err
 }
 

@@ -204,7 +204,7 @@ func TestZarrRefused(t *testing.T) {
 		"JSON":        {files: edit2("}", ""), err: ".zarray is not valid"},
 		"version":     {files: edit3(": 3,", ": 4,"), err: "zarr_format 4"},
 		"rectangle":   {files: edit2("[5, 5]", "[5, 6]"), err: "shape [5 6]"},
-		"n":           {files: edit2("[5, 5]", "[0, 0]"), err: "n = 0 is outside"},
+		"n":           {files: edit2("[5, 5]", "[0, 0]"), err: "[0 0] is outside"},
 		"chunk shape": {files: edit2("[2, 3]", "[0, 3]"), err: "chunk shape [0 3]"},
 		"chunk size":  {files: edit2("[2, 3]", "[99999, 99999]"), err: "smaller chunks"},
 		"chunk count": {files: edit2("[5, 5]", "[999999, 999999]"), err: "larger chunks"},
