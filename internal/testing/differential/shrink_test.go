@@ -40,7 +40,7 @@ var shrinks = []shrink{
 	{"internal/exec/step", "partBytes", "4 << 10"},
 	{"internal/exec/step", "slabCols", "8"},
 	{"internal/method/lanczos", "SlabColumns", "16"},
-	{"internal/numeric/dense", "SingleDepth", "4"}, // and so the rows of a half pass's band
+	{"internal/numeric/dense", "SingleDepth", "4"},              // and so the rows of a half pass's band
 	{"internal/source", "Limit", "budget = min(budget, 2<<10)"}, // held rows past that spill
 	{"internal/source", "batch", "16"},
 	{"internal/source", "kernelCols", "16"},

@@ -2,6 +2,7 @@ package differential
 
 import (
 	"fmt"
+	"os"
 	"slices"
 	"testing"
 
@@ -9,12 +10,16 @@ import (
 )
 
 // orders lie around the multiples of 16, where blocks, shards and tiles end. Most of
-// those edges exist only in the build with small sizes, so the other takes fewer.
+// those edges exist only in the build with small sizes, so the other takes fewer. So does a
+// quick run, without the servers of scripts/test.
 func orders() []int {
-	if *shrunk {
-		return []int{1, 2, 15, 16, 17, 31, 32, 33, 63, 64, 65}
+	switch {
+	case !*shrunk:
+		return []int{1, 17, 32}
+	case os.Getenv("GRAMSTORE_TEST_S3_ENDPOINT") == "":
+		return []int{1, 15, 16, 17, 33}
 	}
-	return []int{1, 17, 32}
+	return []int{1, 2, 15, 16, 17, 31, 32, 33, 63, 64, 65}
 }
 
 func TestEverySourceViewAndRoutine(t *testing.T) {
