@@ -19,6 +19,8 @@ import (
 	"github.com/gramstore/gramstore/internal/testing/s3test"
 )
 
+const race = false
+
 // A sparse matrix is zero but for a small problem, whose rows and columns lie
 // around the powers of two and at the end. Its file takes almost no disk.
 type sparse struct {

@@ -10,10 +10,12 @@ import (
 )
 
 // orders lie around the multiples of 16, where blocks, shards and tiles end. Most of
-// those edges exist only in the build with small sizes, so the other takes fewer. So does a
-// quick run, without the servers of scripts/test.
+// those edges exist only in the build with small sizes, so the other takes fewer. So do the
+// race detector, and a quick run without the servers of scripts/test.
 func orders() []int {
 	switch {
+	case race:
+		return []int{17}
 	case !*shrunk:
 		return []int{1, 17, 32}
 	case os.Getenv("GRAMSTORE_TEST_S3_ENDPOINT") == "":

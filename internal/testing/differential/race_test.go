@@ -1,0 +1,5 @@
+//go:build race
+
+package differential
+
+const race = true
