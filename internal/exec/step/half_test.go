@@ -12,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sys/cpu"
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gramstore/gramstore/internal/base/budget"
@@ -84,6 +83,17 @@ func exactly(x dense.Mat, entry func(i, j int) float64) []float64 {
 	return append(y.Data, math.Sqrt(squares))
 }
 
+// sumsATransposeAlike reports whether products are in assembly: gonum sums a transpose
+// in another order.
+func sumsATransposeAlike() bool {
+	a := randomVectors(40, 40)
+	dense.MirrorLower(a)
+	plain, transposed := dense.New(40, 40), dense.New(40, 40)
+	dense.Gemm(1, false, false, 1, a, a, 0, plain)
+	dense.Gemm(1, false, true, 1, a, a, 0, transposed)
+	return slices.Equal(plain.Data, transposed.Data)
+}
+
 func TestHalfPassGivesTheBitsOfAScanForFewerBytes(t *testing.T) {
 	var keep []int // none of the second segment
 	for i := range order {
@@ -94,6 +104,7 @@ func TestHalfPassGivesTheBitsOfAScanForFewerBytes(t *testing.T) {
 	clipped := func(i, j int) float64 {
 		return min(blocktest.Entry(i, j), math.Sqrt(blocktest.Entry(i, i)*blocktest.Entry(j, j)))
 	}
+	exactOrder := sumsATransposeAlike()
 	oneSegment := int64(min(runtime.GOMAXPROCS(0), 16)+1) * 128 * segment * 8
 	for name, test := range map[string]struct {
 		view  source.Views
@@ -112,7 +123,7 @@ func TestHalfPassGivesTheBitsOfAScanForFewerBytes(t *testing.T) {
 				m := onDisk()
 				a := operator(t, m, test.view, spare)
 				for i, got := range apply(t, a, x) {
-					sameBits := got == scanned[i] || !cpu.X86.HasAVX2 // gonum sums a transpose in another order
+					sameBits := got == scanned[i] || !exactOrder
 					if !sameBits || math.Abs(got-want[i]) > 1e-12*want[len(want)-1] {
 						t.Fatalf("value %d is %v; a scan gives %v, and plain sums %v", i, got, scanned[i], want[i])
 					}
