@@ -27,16 +27,6 @@ const (
 type choleskyPlan struct {
 	job *job
 	req *request
-	// single says that the products are in float32.
-	single bool
-}
-
-func (c choleskyPlan) matrix() step.Matrix {
-	return step.Matrix{Runner: c.job.runner, Single: c.single}
-}
-
-func (c choleskyPlan) start() *rpcholesky.Factorization {
-	return rpcholesky.New(c.matrix(), c.job.layout.Precision, c.job.stream)
 }
 
 func blockSize(columns int) int { return max(minBlock, (columns+maxRounds-1)/maxRounds) }

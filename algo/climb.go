@@ -119,27 +119,26 @@ func (c *climb) resolved(n nystrom) bool { return n.audit != nil && c.verdict(n)
 // pivot adds pivots until an audit resolves every value, or they no longer pay. The
 // rows of an audit that fails are the next pivots.
 func (c *climb) pivot(ctx context.Context) (n nystrom, err error) {
-	c.cholesky.single = c.job.allowsSingle()
-	n.f = c.cholesky.start()
-	rtol := c.req.rtol()
+	c.job.single = c.job.allowsSingle()
+	f, rtol := c.job.newCholesky(), c.req.rtol()
 	target := max(2*minBlock, c.req.k+minBlock)
-	if err := c.scout(ctx, n.f); err != nil {
+	if err := c.scout(ctx, f); err != nil {
 		return n, err
 	}
 	for earlier := c.job.trace; ; {
-		before := len(n.f.Pivots)
-		if err := n.f.Run(ctx, c.until(target)); err != nil {
+		before := len(f.Pivots)
+		if err := f.Run(ctx, c.until(target)); err != nil {
 			return n, err
 		}
-		if n, err = c.pairs(ctx, n.f); err != nil {
+		if n, err = c.pairs(ctx, f); err != nil {
 			return n, err
 		}
-		s, left := len(n.f.Pivots), n.f.Trace
+		s, left := len(f.Pivots), f.Trace
 		// Each value lacks about tr(R) / s.
 		shortfall := left / float64(s) / (rtol * n.pairs.Values[c.req.k-1])
 		stalled := s >= stallColumns && left > 0.9*earlier && shortfall*float64(s) > float64(c.limit())
-		last := n.f.Exhausted() || s < target || s == before && before == c.job.n || stalled || c.isStartEnough(s, shortfall)
-		if n.f.Exhausted() || shortfall <= auditFrom && c.affords(auditRows(c.req.k, s)) {
+		last := f.Exhausted() || s < target || s == before && before == c.job.n || stalled || c.isStartEnough(s, shortfall)
+		if f.Exhausted() || shortfall <= auditFrom && c.affords(auditRows(c.req.k, s)) {
 			if err := c.audit(ctx, &n); err != nil || c.resolved(n) {
 				return n, err
 			}
@@ -150,14 +149,14 @@ func (c *climb) pivot(ctx context.Context) (n nystrom, err error) {
 		}
 		earlier = left
 		if n.audit != nil && len(n.audit.Rows) > 0 {
-			if err := n.f.Add(ctx, n.audit.Rows); err != nil {
+			if err := f.Add(ctx, n.audit.Rows); err != nil {
 				return n, err
 			}
 		}
 		// On a spectrum that decays, an error falls about as 1/s^2.
 		growth := min(math.Sqrt(shortfall), 1.5)
 		target = max(s+minBlock, int(growth*float64(s)), min(s+2*minBlock, 4*minBlock))
-		if len(n.f.Pivots) == s && c.next(n.f, target) == 0 {
+		if len(f.Pivots) == s && c.next(f, target) == 0 {
 			return n, nil
 		}
 	}
@@ -180,7 +179,7 @@ func (c *climb) audit(ctx context.Context, n *nystrom) error {
 		return err
 	}
 	c.spend(len(n.audit.Rows))
-	if !c.cholesky.single || c.req.tolerates(n.singleRounding(), n.pairs.Values[c.req.k-1]) {
+	if !c.job.single || c.req.tolerates(n.singleRounding(), n.pairs.Values[c.req.k-1]) {
 		return nil
 	}
 	read := n.audit.Rows

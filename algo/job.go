@@ -38,6 +38,8 @@ type job struct {
 	stream                 random.Stream
 	spare                  int64 // workspace that reserve left over
 	notPSD                 bool  // the stored norms show that
+	// single says that the rounds and audits of pivots multiply in float32.
+	single bool
 	// warnedIndefinite says that a method has found negative eigenvalues.
 	warnedIndefinite bool
 	// ceiling, if norms are stored, is the whole matrix's |A|_F, which no eigenvalue exceeds.
@@ -212,7 +214,7 @@ func (j *job) copyBytes() float64 {
 func (j *job) small() bool { return j.copyBytes() <= smallBytes }
 
 // matrix returns the steps on chosen rows.
-func (j *job) matrix() step.Matrix { return step.Matrix{Runner: j.runner} }
+func (j *job) matrix() step.Matrix { return step.Matrix{Runner: j.runner, Single: j.single} }
 
 // operator drops any held rows, reserves bytes, and returns the matrix for up to so
 // many passes. They run on a local copy if it fits in the memory that is left, or

@@ -42,12 +42,12 @@ func (c choleskyPlan) pairs(ctx context.Context, f *rpcholesky.Factorization) (n
 // judge draws fresh rows, and bounds the eigenvalues by them.
 func (c choleskyPlan) judge(ctx context.Context, n *nystrom) (err error) {
 	j, k, s := c.job, c.req.k, len(n.f.Pivots)
-	n.audit, err = holdout.NewAudit(ctx, c.matrix(), n.f, n.pairs, k, auditRows(k, s), j.stream.Fork(fmt.Sprint("audit", s)))
+	n.audit, err = holdout.NewAudit(ctx, j.matrix(), n.f, n.pairs, k, auditRows(k, s), j.stream.Fork(fmt.Sprint("audit", s)))
 	if err != nil {
 		return err
 	}
 	rounding := j.rounding(n.f.Squares)
-	if c.single {
+	if j.single {
 		rounding += n.singleRounding()
 	}
 	n.bounds = n.audit.Enclose(k, floats.Sum(j.norms), rounding)

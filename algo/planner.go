@@ -25,7 +25,7 @@ type planner struct {
 }
 
 func newPlanner(j *job, r *request) *planner {
-	p := &planner{j, r, choleskyPlan{job: j, req: r}, lengthSquaredPlan{j, r}, passPlan{j, r}}
+	p := &planner{j, r, choleskyPlan{j, r}, lengthSquaredPlan{j, r}, passPlan{j, r}}
 	r.width = r.k
 	if r.Passes > 0 || r.mayPass() && p.passesLeft(price.Cost{}) > 0 {
 		block, _ := p.passes.basisSize()

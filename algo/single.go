@@ -42,17 +42,17 @@ func (p passPlan) maySingle() bool {
 // pairs returns the pairs of a factorization. Once little is left of the residual,
 // rounding in float32 would hide whether that is nothing.
 func (c *climb) pairs(ctx context.Context, f *rpcholesky.Factorization) (nystrom, error) {
-	if c.cholesky.single && f.Trace < 1e-3*c.job.trace {
+	if c.job.single && f.Trace < 1e-3*c.job.trace {
 		return c.redoInDouble(ctx, f)
 	}
 	return c.cholesky.pairs(ctx, f)
 }
 
-// redoInDouble factors the same pivots again in float64, and keeps to that from then on.
+// redoInDouble factors the same pivots again in float64, in place, and keeps to that from then on.
 func (c *climb) redoInDouble(ctx context.Context, f *rpcholesky.Factorization) (nystrom, error) {
-	c.cholesky.single = false
+	c.job.single = false
 	pivots := slices.Sorted(slices.Values(f.Pivots))
-	*f = *c.cholesky.start() // the memory has no room for both
+	*f = *c.job.newCholesky() // the memory has no room for both
 	if err := f.Add(ctx, pivots); err != nil {
 		return nystrom{}, err
 	}
@@ -62,7 +62,7 @@ func (c *climb) redoInDouble(ctx context.Context, f *rpcholesky.Factorization) (
 // atLeast returns a lower bound on eigenvalue i, from pivots that no audit may have
 // measured. The worst rounding that tests have drawn from them is a fifth of this margin.
 func (c *climb) atLeast(n nystrom, i int) float64 {
-	if !c.cholesky.single {
+	if !c.job.single {
 		return n.pairs.Values[i]
 	}
 	return n.pairs.Values[i] - 40*singleRounding(n.f.Squares)

@@ -48,7 +48,8 @@ type Effort struct {
 	// Sampler is the one that drew them for LengthSquared.
 	Sampler Method
 	// Passes counts the products with the whole matrix. After any, Residuals has
-	// |A v - lambda v| for each vector, plus any rounding in float32, and A has an eigenvalue that close to lambda.
+	// |A v - lambda v| for each vector, plus any rounding in float32, and A has an
+	// eigenvalue that close to lambda.
 	Passes    int
 	Residuals []float64
 	// Converged says that the result is exact but for a small tolerance, and that

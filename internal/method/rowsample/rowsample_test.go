@@ -9,21 +9,13 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gramstore/gramstore/algo"
-	"github.com/gramstore/gramstore/internal/base/size"
 	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/method/rowsample"
 	"github.com/gramstore/gramstore/internal/method/rpcholesky"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/numeric/random"
-	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/testing/algotest"
 )
-
-func open(t *testing.T, m *algotest.Matrix) step.Matrix {
-	diagonal, _ := m.Diagonal(t.Context())
-	held := source.NewHeldRows(source.Plain{N: m.N, Oracle: m}, 0, m.N, size.GiB, t.TempDir())
-	return step.Matrix{Runner: &step.Runner{Env: step.Env{Matrix: held, Held: held, Diagonal: diagonal}}}
-}
 
 func boundsAfter(t *testing.T, a step.Matrix, pivots int, precision float64) ([]float64, *rpcholesky.Factorization) {
 	f, bounds := rpcholesky.New(a, precision, random.New(1)), make([]float64, a.Dim())
@@ -41,7 +33,7 @@ func TestNystromBoundsHoldInFloat32(t *testing.T) {
 	for _, exact := range algotest.Families(200) {
 		m := algotest.New(exact.Name, exact.N, func(i, j int) float64 { return float64(float32(exact.At(i, j))) })
 		for _, pivots := range []int{1, 20, 200} {
-			bounds, _ := boundsAfter(t, open(t, m), pivots, 0x1p-23)
+			bounds, _ := boundsAfter(t, m.Steps(), pivots, 0x1p-23)
 			for i, bound := range bounds {
 				if norm := dense.SumSquares(dense.Row(m.A, i)); norm > bound {
 					t.Fatalf("%s, %d pivots: row %d has the squared length %g, above its bound %g", m.Name, pivots, i, norm, bound)
@@ -56,7 +48,7 @@ func TestNystromBoundsHoldInFloat32(t *testing.T) {
 
 func TestNystromBoundsFollowTheirFormula(t *testing.T) {
 	m := algotest.Kernel("", 60, 1)
-	bounds, f := boundsAfter(t, open(t, m), 8, 0x1p-52)
+	bounds, f := boundsAfter(t, m.Steps(), 8, 0x1p-52)
 	c, square := mat.NewDense(8, m.N, nil), mat.NewDense(8, 8, nil)
 	for k, i := range f.Pivots {
 		c.SetRow(k, dense.Row(m.A, i))
@@ -95,7 +87,7 @@ func TestEitherBoundGivesTheLaw(t *testing.T) {
 	const count = 10_000
 	for _, m := range algotest.Families(100) {
 		for _, pivots := range []int{0, 10} {
-			a := open(t, m)
+			a := m.Steps()
 			s := rowsample.New(a, rowsample.Facts{}, random.New(uint64(pivots)))
 			if pivots > 0 {
 				bounds, _ := boundsAfter(t, a, pivots, 0x1p-52)
@@ -117,7 +109,7 @@ func TestEitherBoundGivesTheLaw(t *testing.T) {
 func TestRoundsChangeNoSample(t *testing.T) {
 	m := algotest.Kernel("", 100, 0.5)
 	sample := func(round int) []int {
-		return draw(t, rowsample.New(open(t, m), rowsample.Facts{}, random.New(3)), 200, round)
+		return draw(t, rowsample.New(m.Steps(), rowsample.Facts{}, random.New(3)), 200, round)
 	}
 	if one, many := sample(1), sample(777); !slices.Equal(one, many) {
 		t.Errorf("rounds of 1 gave %v, and of 777 %v", one, many)

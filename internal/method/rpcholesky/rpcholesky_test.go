@@ -8,13 +8,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/gramstore/gramstore/internal/base/size"
-	"github.com/gramstore/gramstore/internal/exec/step"
 	"github.com/gramstore/gramstore/internal/method/holdout"
 	"github.com/gramstore/gramstore/internal/method/rpcholesky"
 	"github.com/gramstore/gramstore/internal/numeric/dense"
 	"github.com/gramstore/gramstore/internal/numeric/random"
-	"github.com/gramstore/gramstore/internal/source"
 	"github.com/gramstore/gramstore/internal/testing/algotest"
 )
 
@@ -23,14 +20,6 @@ func must(t *testing.T, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-}
-
-func open(t *testing.T, m *algotest.Matrix, single bool) step.Matrix {
-	diagonal, err := m.Diagonal(t.Context())
-	must(t, err)
-	held := source.NewHeldRows(source.Plain{N: m.N, Oracle: m}, 0, m.N, size.GiB, "")
-	runner := &step.Runner{Env: step.Env{Matrix: held, Held: held, Diagonal: diagonal}}
-	return step.Matrix{Runner: runner, Single: single}
 }
 
 // nearRepeats is a kernel of tight clusters, with a little on the diagonal of a few rows.
@@ -64,11 +53,9 @@ func TestAuditMeasuresTheRoundingOfSingleProducts(t *testing.T) {
 		}
 	}
 	for _, m := range matrices {
-		for at, x := range m.A.Data {
-			m.A.Data[at] = float64(float32(x))
-		}
-		single := open(t, m, true)
-		rough, exact := rpcholesky.New(single, 0x1p-23, random.New(1)), rpcholesky.New(open(t, m, false), 0x1p-23, random.New(1))
+		single := m.ToSingle().Steps()
+		single.Single = true
+		rough, exact := rpcholesky.New(single, 0x1p-23, random.New(1)), rpcholesky.New(m.Steps(), 0x1p-23, random.New(1))
 		order := rand.New(rand.NewPCG(3, 4)).Perm(n)
 		for _, block := range [][]int{order[:37], order[37:64], order[64:200]} {
 			got, want := add(t, rough, block, top), add(t, exact, block, top)

@@ -5,7 +5,7 @@ package dense
 type Packed struct {
 	b      Mat
 	isa    isa
-	panels *panels // nil if each product packs its own part
+	panels panels // empty if each product packs its own part
 }
 
 // panels is all of an operand, as isa.pack leaves it.
@@ -24,7 +24,7 @@ func (s isa) packAll(b Mat, memory int64) Packed {
 	if s == portable || b.Rows == 0 || 8*int64(roundUp(b.Rows, width))*int64(b.Cols) > memory {
 		return Packed{b: b, isa: s}
 	}
-	p := &panels{data: make([]float64, roundUp(b.Rows, width)*b.Cols), width: width, depth: b.Cols}
+	p := panels{data: make([]float64, roundUp(b.Rows, width)*b.Cols), width: width, depth: b.Cols}
 	s.pack(p.data, operand{b, false}, width)
 	return Packed{b, s, p}
 }
@@ -32,11 +32,8 @@ func (s isa) packAll(b Mat, memory int64) Packed {
 // AddTo adds to c the product of a and b', for the columns of b from lo on. It gives the
 // bits of Gemm, on one thread.
 func (f Packed) AddTo(c, a Mat, lo int) {
-	p := product{isa: f.isa, a: operand{a, false}, b: operand{Sub(f.b, 0, f.b.Rows, lo, lo+a.Cols), false}, c: c, alpha: 1, beta: 1}
-	if f.panels != nil {
-		p.panels = *f.panels
-		p.panels.first = lo
-	}
+	p := product{isa: f.isa, a: operand{a, false}, b: operand{Sub(f.b, 0, f.b.Rows, lo, lo+a.Cols), false}, c: c, alpha: 1, beta: 1, panels: f.panels}
+	p.panels.first = lo
 	p.run(1)
 }
 

@@ -76,6 +76,21 @@ func (m *Matrix) Rows(ctx context.Context, rows []int, lo, hi int, dst *mat.Dens
 // stored one does.
 func (m *Matrix) WithNorms() algo.Oracle { return withNorms{m} }
 
+// Steps returns the matrix as a method reads it, with every row held in memory.
+func (m *Matrix) Steps() step.Matrix {
+	diagonal, _ := m.Diagonal(context.Background()) // it cannot fail
+	held := source.NewHeldRows(source.Plain{N: m.N, Oracle: m}, 0, m.N, math.MaxInt64, "")
+	return step.Matrix{Runner: &step.Runner{Env: step.Env{Matrix: held, Held: held, Diagonal: diagonal}}}
+}
+
+// ToSingle rounds the entries to float32, as files and stored matrices have them.
+func (m *Matrix) ToSingle() *Matrix {
+	for at, x := range m.A.Data {
+		m.A.Data[at] = float64(float32(x))
+	}
+	return m
+}
+
 type withNorms struct{ *Matrix }
 
 func (m withNorms) Backend() step.Backend {

@@ -180,7 +180,7 @@ func TestStatedErrorsAreTrue(t *testing.T) {
 			continue
 		}
 		t.Run(f.name, func(t *testing.T) {
-			m := toSingle(f.make(order))
+			m := f.make(order).ToSingle()
 			m.Name = f.name
 			truths := map[bool]func() *truth{
 				false: sync.OnceValue(func() *truth { return newTruth(t, m) }),

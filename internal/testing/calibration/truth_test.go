@@ -58,14 +58,6 @@ func (w *truth) angle(x *mat.Dense, i int) float64 {
 	return math.Asin(math.Sqrt(min(1, outside))) * 180 / math.Pi
 }
 
-// toSingle rounds the entries to float32, as files and stored matrices have them.
-func toSingle(m *algotest.Matrix) *algotest.Matrix {
-	for at, x := range m.A.Data {
-		m.A.Data[at] = float64(float32(x))
-	}
-	return m
-}
-
 // oracle returns the matrix as a file in place shows it, or with the row norms of a
 // stored one. Its price is that of its bytes, as a large matrix's is. At an object
 // store's price for a request, a matrix this small would never be sampled.
